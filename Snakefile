@@ -11,7 +11,7 @@ HOME = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve(
 if (HOME / "lib" / "expandercs").is_dir():
     sys.path.insert(0, str(HOME / "lib"))
 
-from expandercs.experiments.workflow import Pipeline
+from expandercs.pipeline.workflow import Pipeline
 
 pipeline = Pipeline(workflow, HOME / "config.yaml", config)
 RESULTS = pipeline.root

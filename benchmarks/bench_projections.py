@@ -14,7 +14,7 @@ from numba import njit
 
 import expandercs as xcs
 from benchmarks.harness import Comparison, added_mb, best_time, peak_mb
-from expandercs.decoders.median import Median
+from expandercs.decoders.median.operator import Median
 from expandercs.models.base import weights_of
 
 N, K = 2**20, 1024

@@ -13,7 +13,7 @@ from PIL import Image
 import expandercs as xcs
 from expandercs.cli import main, recovering, report
 from expandercs.decoders import registry
-from expandercs.experiments import launch
+from expandercs.pipeline import launch
 
 OWN = "recover --matrix A.mtx --measurements y.csv"
 

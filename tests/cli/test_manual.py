@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from expandercs.cli import main
-from expandercs.experiments import launch
+from expandercs.pipeline import launch
 
 DOCS = Path(__file__).parents[2] / "docs"
 

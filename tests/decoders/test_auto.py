@@ -7,7 +7,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import expandercs as xcs
 from expandercs.decoders import auto
-from expandercs.decoders.evidence import confirmed, support_cost
+from expandercs.decoders.fitting.evidence import confirmed, support_cost
 from expandercs.decoders.problem import Problem
 from expandercs.sensing.bit_tests import BitTests
 from expandercs.sensing.convert import as_matrix
@@ -84,7 +84,8 @@ import sys, numpy as np, expandercs as xcs
 A, x = xcs.expander(100, 300), np.zeros(300)
 x[[3, 70]] = 1.5, -0.7
 assert xcs.recover(A, A @ x).converged
-assert not {"expandercs.decoders.belief", "expandercs.decoders.basis_pursuit", "scipy.optimize"} & set(sys.modules)
+heavy = {"expandercs.decoders.bayesian.belief", "expandercs.decoders.convex.basis_pursuit", "scipy.optimize"}
+assert not heavy & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from scipy.sparse.linalg import aslinearoperator
 
 import expandercs as xcs
-from expandercs.decoders import basis_pursuit
+from expandercs.decoders.convex import basis_pursuit
 from expandercs.sensing.dense import SeededMatrix
 from expandercs.signals.synthetic import block_signal, noise_at, sparse_signal
 

@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse
 
 import expandercs as xcs
-from expandercs.decoders.propagation import messages, supports
-from expandercs.decoders.propagation.slab import Slab
+from expandercs.decoders.bayesian import messages, supports
+from expandercs.decoders.bayesian.slab import Slab
 from expandercs.signals.structured import group_signal, tree_signal
 from expandercs.signals.synthetic import block_signal, noise_at, on_support, sparse_signal
 

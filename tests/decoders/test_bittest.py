@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse
 
 import expandercs as xcs
-from expandercs.decoders.bittest import LONGEST_DENSE_ANSWER
+from expandercs.decoders.peeling.bittest import LONGEST_DENSE_ANSWER
 from expandercs.sensing.bit_tests import BitTests
 from expandercs.signals.synthetic import VALUES, noise_at, sparse_signal
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.sparse.linalg import aslinearoperator
 
 import expandercs as xcs
-from expandercs.decoders.least_squares import least_squares
+from expandercs.decoders.fitting.least_squares import least_squares
 from expandercs.sensing.convert import as_matrix
 
 MATRICES = {

@@ -5,7 +5,7 @@ import pytest
 
 import expandercs as xcs
 from expandercs import threads
-from expandercs.decoders.median import MEDIANS, Median
+from expandercs.decoders.median.operator import MEDIANS, Median
 from expandercs.sensing.sparse import SparseMatrix
 
 

@@ -6,7 +6,7 @@ import pytest
 from expandercs.experiments.catalog import PAPER_OF, PAPERS
 from expandercs.experiments.config import SCALES, json_schema, resolve
 from expandercs.experiments.config_file import read_config, write_config
-from expandercs.experiments.plan import Plan
+from expandercs.pipeline.plan import Plan
 from pipeline_tools import CHECKOUT
 
 DEFAULTS = read_config(CHECKOUT / "config.yaml")

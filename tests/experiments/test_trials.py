@@ -14,7 +14,6 @@ import expandercs as xcs
 from expandercs.atomic import atomic_path
 from expandercs.decoders import registry
 from expandercs.experiments import catalog, tables
-from expandercs.experiments.chunks import chunked
 from expandercs.experiments.claims import Claim
 from expandercs.experiments.config import resolve
 from expandercs.experiments.config_file import read_config
@@ -23,6 +22,7 @@ from expandercs.experiments.runner import Runner
 from expandercs.experiments.summary import Interval, crossing, rate
 from expandercs.experiments.table_file import latex, read_table, write_table
 from expandercs.figures.render import render, warnings_of
+from expandercs.pipeline.chunks import chunked
 from pipeline_tools import CHECKOUT
 
 GRID = {"n": 100, "measurements": [60], "signals": [{"kind": "sparse", "k": 3}], "trials": 4}

@@ -45,10 +45,15 @@ def test_a_deleted_figure_alone_is_rebuilt(checkout):
     ("file", "old", "new", "rules"),
     [
         # The plug-in calls eiht, so it runs again too.
-        ("lib/expandercs/decoders/median.py", "class Median", "class Median(object): ...\nclass Median", "both"),
+        (
+            "lib/expandercs/decoders/median/operator.py",
+            "class Median",
+            "class Median: ...\nclass Median",
+            "both",
+        ),
         ("my décodeur's file.py", "0.05", "0.06", {"decode_mine", "table", "figure"}),
-        ("lib/expandercs/decoders/l0.py", "\nfrom ", "\nEDITED = 1\nfrom ", set()),
-        ("lib/expandercs/decoders/eiht.py", "\nfrom ", "\n# A comment.\nfrom ", set()),
+        ("lib/expandercs/decoders/peeling/l0.py", "\nfrom ", "\nEDITED = 1\nfrom ", set()),
+        ("lib/expandercs/decoders/median/eiht.py", "\nfrom ", "\n# A comment.\nfrom ", set()),
         ("lib/expandercs/figures/theme.py", "#E6E6E6", "#E0E0E0", {"figure"}),
         ("lib/expandercs/experiments/summary.py", "_Z = 1.9", "_Z = 2.9", {"table", "figure"}),
     ],

@@ -216,7 +216,7 @@ def reproduce(
     json: flags.Json = False,
 ) -> int:
     """Run the pipeline that reproduces the papers. The exit status is Snakemake's, or 2 for bad input."""
-    from expandercs.experiments import launch
+    from expandercs.pipeline import launch
 
     status = launch.reproduce(
         targets or [],

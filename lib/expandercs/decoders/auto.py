@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from expandercs.decoders import registry
-from expandercs.decoders.evidence import confirmed, polished, refit
+from expandercs.decoders.fitting.evidence import confirmed, polished, refit
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
 from expandercs.models.clusters import Clusters

@@ -6,7 +6,8 @@ which act as source and sink. It has the same optimal supports as the paper's ne
 """
 
 import numpy as np
-from numba import njit
+
+from expandercs.compiled import kernel
 
 _FAR = 2**62
 
@@ -44,7 +45,7 @@ def completed(support: np.ndarray, s: int) -> np.ndarray:
     return cheapest_support(margins_of(support.astype(np.float64), s), s, 0.0)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _min_cost_flow(costs: np.ndarray, h: int, s: int, unit: int) -> np.ndarray:
     """Send s units along successive shortest paths. Node j·h + i is row i of layer j."""
     n = len(costs)
@@ -65,7 +66,7 @@ def _min_cost_flow(costs: np.ndarray, h: int, s: int, unit: int) -> np.ndarray:
     return used
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _first_potentials(costs: np.ndarray, h: int, unit: int) -> np.ndarray:
     """Distances from the source in the empty network, one layer at a time."""
     n = len(costs)
@@ -81,7 +82,7 @@ def _first_potentials(costs: np.ndarray, h: int, unit: int) -> np.ndarray:
     return distances
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _shortest_path(
     costs: np.ndarray,
     h: int,
@@ -140,7 +141,7 @@ def _shortest_path(
     return node
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _rise(keys: np.ndarray, queued: np.ndarray, place: int, key: int, node: int) -> None:
     """Add a node to the heap that ends before `place`."""
     while place > 0 and keys[(place - 1) >> 1] > key:
@@ -150,7 +151,7 @@ def _rise(keys: np.ndarray, queued: np.ndarray, place: int, key: int, node: int)
     keys[place], queued[place] = key, node
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _sink(keys: np.ndarray, queued: np.ndarray, size: int) -> None:
     """Replace the top of the heap by the entry at `size`, just past its end."""
     key, node, place, below = keys[size], queued[size], 0, 1

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from expandercs.compiled import kernel
 from expandercs.models.cemd_flow import completed
 
 # A table of up to this many states is kept whole. Of a larger one, about 2√w columns are kept at a time.
@@ -36,7 +36,7 @@ def heaviest_path(columns: np.ndarray, budget: int) -> np.ndarray:
     return _heaviest_path(columns, checkpoints, np.empty((max(stride, 2), h, budget + 1)), stride)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _heaviest_path(columns: np.ndarray, checkpoints: np.ndarray, tables: np.ndarray, stride: int) -> np.ndarray:
     """A column's table holds at [i, b] the weight of the best path that ends in row i and has moved at most b."""
     w, h = columns.shape
@@ -65,7 +65,7 @@ def _heaviest_path(columns: np.ndarray, checkpoints: np.ndarray, tables: np.ndar
     return rows
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _advance(table: np.ndarray, weights: np.ndarray, following: np.ndarray) -> None:
     """The next column's table. A move is a chain of unit steps, so two sweeps replace h edges a state."""
     h, levels = table.shape

@@ -8,7 +8,8 @@ the budgets between two tables, and EITHER takes the better of two.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from expandercs.compiled import kernel
 
 _BOTH, _EITHER = 0, 1
 
@@ -50,7 +51,7 @@ def forest_cover(forest: Forest, weights: np.ndarray, k: int, entry_budget: int 
     return np.flatnonzero(shares[: 2 * count : 2, 1] == 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _explore(
     pointers: np.ndarray,
     members: np.ndarray,
@@ -89,7 +90,7 @@ def _explore(
     return True
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _formula(order: np.ndarray, parents: np.ndarray) -> np.ndarray:
     """Rows (operation, left, right), each of which defines a table from earlier ones. The last is the answer.
 
@@ -126,12 +127,12 @@ def _formula(order: np.ndarray, parents: np.ndarray) -> np.ndarray:
     return formula[:row]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _define(formula: np.ndarray, row: int, operation: int, left: int, right: int) -> None:
     formula[row, 0], formula[row, 1], formula[row, 2] = operation, left, right
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _layout(formula: np.ndarray, sizes: np.ndarray, k: int, entry_budget: int) -> tuple[np.ndarray, np.ndarray]:
     """The shape of each table, and where it starts in one flat array."""
     shapes, starts = np.empty((len(formula), 2), np.int64), np.empty(len(formula) + 1, np.int64)
@@ -150,7 +151,7 @@ def _layout(formula: np.ndarray, sizes: np.ndarray, k: int, entry_budget: int) -
     return shapes, starts
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _evaluate(
     formula: np.ndarray,
     shapes: np.ndarray,
@@ -190,14 +191,14 @@ def _evaluate(
                     _raise_to(tables, target, starts[wide] + line * span, min(span, width - groups), weight)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inline="always")
 def _raise_to(tables: np.ndarray, target: int, source: int, count: int, weight: float) -> None:
     for step in range(count):
         place = np.uint64(target + step)
         tables[place] = max(tables[place], weight + tables[np.uint64(source + step)])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _trace(
     formula: np.ndarray, shapes: np.ndarray, starts: np.ndarray, given: int, tables: np.ndarray, shares: np.ndarray
 ) -> None:

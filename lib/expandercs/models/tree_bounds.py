@@ -6,8 +6,8 @@ more than the gap is settled. Nodes are numbered level by level throughout.
 """
 
 import numpy as np
-from numba import njit
 
+from expandercs.compiled import kernel
 from expandercs.models.tree_program import solve_subtree
 
 # The bounds are tried only if the program alone would take so long that they cost little when they settle nothing.
@@ -55,7 +55,7 @@ def best_subtree(parents: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray
     return chosen
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _within_depth(parents: np.ndarray, k: int) -> int:
     """The number of nodes in the first k levels, which are all that a subtree of k nodes can reach."""
     end = 1
@@ -68,7 +68,7 @@ def _within_depth(parents: np.ndarray, k: int) -> int:
     return end
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill_gains(parents: np.ndarray, weights: np.ndarray, count: int, price: float, gains: np.ndarray) -> None:
     """The largest sum of w − price over the subtrees that start at each of the first `count` nodes."""
     for node in range(count):
@@ -77,7 +77,7 @@ def _fill_gains(parents: np.ndarray, weights: np.ndarray, count: int, price: flo
         gains[np.uint64(parents[node])] += max(gains[node], 0.0)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _search_price(
     parents: np.ndarray, weights: np.ndarray, k: int, price: float, visits: int, gains: np.ndarray
 ) -> tuple[float, np.ndarray, bool]:
@@ -134,7 +134,7 @@ def _search_price(
     return price, chosen, optimal
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _to_margins(
     parents: np.ndarray, weights: np.ndarray, price: float, chosen: np.ndarray, gains: np.ndarray
 ) -> tuple[float, float]:
@@ -153,7 +153,7 @@ def _to_margins(
     return gap, _ROUNDING * weight
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _core(
     parents: np.ndarray, margins: np.ndarray, chosen: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray, int]:

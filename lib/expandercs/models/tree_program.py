@@ -6,7 +6,8 @@ grow in place, and only the choices made where siblings are joined need more mem
 """
 
 import numpy as np
-from numba import njit
+
+from expandercs.compiled import kernel
 
 # Up to this budget, or this many nodes, planning the steps costs more than it saves.
 _SMALL_BUDGET, _FEW_NODES = 20, 100
@@ -20,7 +21,7 @@ def solve_subtree(parents: np.ndarray, weights: np.ndarray, k: int) -> np.ndarra
     return _run(weights, k, starts, steps, np.empty(choice_count, dtype=np.int32)) > 0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _solve_small(parents: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     """The same recursion in one sweep, in which children join their parent's table in turn.
 
@@ -68,7 +69,7 @@ def _solve_small(parents: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray
     return mask
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _plan(parents: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray, int]:
     """Where each table starts, the steps from the leaves up, and the number of choices that they record.
 
@@ -115,7 +116,7 @@ def _plan(parents: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray, int]:
 
 
 # Unsigned indices spare numba the test for negative ones, which would keep the inner loops from being vectorised.
-@njit(cache=True, nogil=True)
+@kernel
 def _run(weights: np.ndarray, k: int, starts: np.ndarray, steps: np.ndarray, choices: np.ndarray) -> np.ndarray:
     """How many nodes the best subtree takes at and below each node."""
     n, one = len(weights), np.uint64(1)

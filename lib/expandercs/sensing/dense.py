@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
 from expandercs.checks import whole_number
+from expandercs.compiled import kernel
 from expandercs.sensing.matrix import Matrix
 from expandercs.threads import split
 
@@ -108,7 +108,7 @@ def _stored_if_small(matrix: SeededMatrix, memory_mb: float) -> Matrix:
     return matrix.stored() if 4 * matrix.shape[0] * matrix.shape[1] <= memory_mb * 1e6 else matrix
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_columns(start: int, stop: int, transposed: np.ndarray, x: np.ndarray, product: np.ndarray) -> None:
     total = product[start:stop]
     for column in range(len(x)):
@@ -119,7 +119,7 @@ def _add_columns(start: int, stop: int, transposed: np.ndarray, x: np.ndarray, p
                 total[row] += value * entries[row]
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _dot_columns(start: int, stop: int, transposed: np.ndarray, r: np.ndarray, product: np.ndarray) -> None:
     for column in range(start, stop):
         entries = transposed[column]

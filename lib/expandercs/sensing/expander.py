@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse
-from numba import njit
 
 from expandercs.checks import whole_number
+from expandercs.compiled import kernel
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
 from expandercs.threads import split
@@ -94,7 +94,7 @@ def expander(m: int, n: int, d: int = 8, seed: int = 0) -> Expander:
     return Expander(m, n, d, seed)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _mix(state: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -102,12 +102,12 @@ def _mix(state: np.uint64) -> np.uint64:
     return state ^ (state >> np.uint64(31))
 
 
-@njit(cache=True)
+@kernel
 def _key(m: np.uint64, d: np.uint64, seed: np.uint64) -> np.uint64:
     return _mix(_mix(_mix(seed + _STRIDE) + m) + d)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def hash_tile(key: np.uint64, m: int, columns: np.ndarray, tile: np.ndarray) -> None:
     """Write the rows of `columns[c]`, unsorted, to `tile[:, c]`, an int32 array of shape (d, TILE).
 
@@ -128,7 +128,7 @@ def hash_tile(key: np.uint64, m: int, columns: np.ndarray, tile: np.ndarray) -> 
                 drawn[place] = largest if drawn[place] == earlier[place] else drawn[place]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill_neighbors(
     start: int, stop: int, key: np.uint64, m: int, columns: np.ndarray | None, neighbors: np.ndarray
 ) -> None:

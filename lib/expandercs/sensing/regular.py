@@ -1,8 +1,8 @@
 """Random graphs that are regular on both sides."""
 
 import numpy as np
-from numba import njit
 
+from expandercs.compiled import kernel
 from expandercs.sensing.expander import MOST_STORED_EDGES, expander
 from expandercs.sensing.sparse import SparseMatrix
 
@@ -36,7 +36,7 @@ def _simple_graph(m: int, n: int, d: int, rng: np.random.Generator) -> np.ndarra
     return neighbors
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _trade(neighbors: np.ndarray, repeats: np.ndarray, partners: np.ndarray) -> int:
     """Mend the (column, slot) pairs of `repeats` in order until the random edges run out. Returns how many."""
     d, mended = neighbors.shape[1], 0

@@ -1,8 +1,8 @@
 """Add columns of a hashed matrix to measurements, with no stored matrix."""
 
 import numpy as np
-from numba import njit
 
+from expandercs.compiled import kernel
 from expandercs.sensing.expander import TILE, Expander, hash_tile
 from expandercs.threads import split
 
@@ -21,8 +21,8 @@ def add_columns(y: np.ndarray, graph: Expander, indices: np.ndarray, changes: np
     parts = 1 << (wanted.bit_length() - 1)
     sums = y.reshape(1, -1) if parts == 1 else np.zeros((parts, len(y)), dtype=y.dtype)
     magnitudes = np.zeros(parts)
-    kernel = _add_plain if len(y) == m else _add_with_bits
-    split(kernel, parts, len(indices) * graph.d, graph.key, m, graph.d, indices, changes, sums, magnitudes)
+    add = _add_plain if len(y) == m else _add_with_bits
+    split(add, parts, len(indices) * graph.d, graph.key, m, graph.d, indices, changes, sums, magnitudes)
     if parts > 1:
         for partial in sums:
             y += partial
@@ -30,7 +30,7 @@ def add_columns(y: np.ndarray, graph: Expander, indices: np.ndarray, changes: np
     return float(magnitudes.sum())
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_plain(
     start: int,
     stop: int,
@@ -61,7 +61,7 @@ def _add_plain(
         magnitudes[part] = seen
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_with_bits(
     start: int,
     stop: int,

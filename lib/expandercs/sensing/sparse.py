@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numba import njit
 
+from expandercs.compiled import kernel
 from expandercs.sensing.matrix import Matrix
 from expandercs.threads import split
 
@@ -128,7 +128,7 @@ class SparseMatrix(Matrix):
 
 
 # Unsigned indices spare numba the test for negative ones.
-@njit(cache=True, nogil=True)
+@kernel
 def _scatter(
     start: int,
     stop: int,
@@ -148,7 +148,7 @@ def _scatter(
                     total[np.uint32(rows[edge])] += value if weights is None else value * weights[edge]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _gather(
     start: int,
     stop: int,
@@ -167,7 +167,7 @@ def _gather(
         product[column] = scale * total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _gather_regular(
     start: int, stop: int, degree: int, rows: np.ndarray, r: np.ndarray, scale: float, product: np.ndarray
 ) -> None:

@@ -1,1 +1,1 @@
-"""The stages of the basis pursuit solver behind `l1` and `l21`."""
+"""`l1` and `l21`, and the stages of their solver."""

@@ -5,10 +5,11 @@ symmetric matrix with W² = η² (2 w wᵀ − J) that maps the dual point to th
 """
 
 import numpy as np
-from numba import njit
+
+from expandercs.compiled import kernel
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _radius(point: np.ndarray, top: int, end: int) -> float:
     """√(t² − ‖z‖²)."""
     total = 0.0
@@ -18,7 +19,7 @@ def _radius(point: np.ndarray, top: int, end: int) -> float:
     return np.sqrt((point[top] - length) * (point[top] + length))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _rotate(w: np.ndarray, sign: float, factor: float, v: np.ndarray, top: int, end: int, out: np.ndarray) -> None:
     """out = factor · (W / η)^sign v, on one cone. `out` may be `v`."""
     inner, head = 0.0, v[top]
@@ -30,7 +31,7 @@ def _rotate(w: np.ndarray, sign: float, factor: float, v: np.ndarray, top: int, 
         out[place] = factor * (v[place] + along * w[place])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def scaling(
     tops: np.ndarray, p: np.ndarray, q: np.ndarray, barrier: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -56,7 +57,7 @@ def scaling(
     return w, eta, diagonal, v
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def block_product(tops: np.ndarray, diagonal: np.ndarray, v: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """(diagonal + v vᵀ) · vector, cone by cone."""
     product = np.empty(len(vector))
@@ -69,7 +70,7 @@ def block_product(tops: np.ndarray, diagonal: np.ndarray, v: np.ndarray, vector:
     return product
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def corrector(
     tops: np.ndarray, w: np.ndarray, eta: np.ndarray, q: np.ndarray, dp: np.ndarray, dq: np.ndarray, target: float
 ) -> np.ndarray:
@@ -92,7 +93,7 @@ def corrector(
     return h
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def cone_reach(tops: np.ndarray, point: np.ndarray, direction: np.ndarray) -> float:
     """1 / α for the longest step α that stays in the cones, or 0 if every step does."""
     worst = 0.0

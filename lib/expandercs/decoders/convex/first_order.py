@@ -5,8 +5,8 @@ Aᵀ an iteration. The noise e is a primal variable, so the only constraint is A
 """
 
 import numpy as np
-from numba import njit
 
+from expandercs.compiled import kernel
 from expandercs.decoders.convex.finish import Finisher
 from expandercs.decoders.convex.metric import Metric
 from expandercs.decoders.convex.program import Candidate, Program, Stopped
@@ -137,13 +137,13 @@ class _Method:
         return float(primal), self.metric.dual_energy(self.new.u - other.u)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _reflect(now: np.ndarray, new: np.ndarray, anchor: np.ndarray, pull: float) -> None:
     for place in range(len(now)):
         now[place] = (1.0 - pull) * (2.0 * new[place] - now[place]) + pull * anchor[place]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
+@kernel(error_model="numpy", fastmath={"reassoc"})
 def _weighted_distance(one: np.ndarray, other: np.ndarray, steps: np.ndarray) -> float:
     total = 0.0
     for place in range(len(one)):

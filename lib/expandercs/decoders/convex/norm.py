@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
+
+from expandercs.compiled import kernel
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class GroupNorm:
             _shrink_groups(self.pointers, self.members, x, correlation, steps, self.weights, floor, out)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _lengths(pointers: np.ndarray, members: np.ndarray, x: np.ndarray) -> np.ndarray:
     lengths = np.empty(len(pointers) - 1)
     for group in range(len(lengths)):
@@ -72,7 +73,7 @@ def _lengths(pointers: np.ndarray, members: np.ndarray, x: np.ndarray) -> np.nda
     return lengths
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _entries_of(pointers: np.ndarray, members: np.ndarray, groups: np.ndarray) -> np.ndarray:
     entries, count = np.empty(len(members), dtype=np.int64), 0
     for group in groups:
@@ -82,7 +83,7 @@ def _entries_of(pointers: np.ndarray, members: np.ndarray, groups: np.ndarray) -
     return entries[:count]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _shrink_entries(
     x: np.ndarray, correlation: np.ndarray, steps: np.ndarray, weights: np.ndarray, floor: float, out: np.ndarray
 ) -> None:
@@ -91,7 +92,7 @@ def _shrink_entries(
         out[entry] = moved - min(max(moved, -threshold), threshold)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _shrink_groups(
     pointers: np.ndarray,
     members: np.ndarray,

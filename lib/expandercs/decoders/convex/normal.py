@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 from scipy.linalg import blas, lapack
 
+from expandercs.compiled import kernel
 from expandercs.decoders.convex.norm import GroupNorm
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.sparse import SparseMatrix
@@ -45,7 +45,7 @@ def factorize(normal: np.ndarray, ridge: float = 1e-15) -> Callable[[np.ndarray]
     raise np.linalg.LinAlgError("the normal matrix is not positive definite")
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_columns(
     pointers: np.ndarray, rows: np.ndarray, entries: np.ndarray, diagonal: np.ndarray, upper: np.ndarray
 ) -> None:
@@ -57,7 +57,7 @@ def _add_columns(
                 line[np.uint32(rows[other])] += value * entries[other]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_groups(
     pointers: np.ndarray,
     rows: np.ndarray,
@@ -85,7 +85,7 @@ def _add_groups(
                 line[touched[second]] += value * values[second]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _sum_groups(columns: np.ndarray, pointers: np.ndarray, members: np.ndarray, v: np.ndarray) -> np.ndarray:
     sums = np.zeros((len(pointers) - 1, columns.shape[1]))
     for group in range(len(sums)):

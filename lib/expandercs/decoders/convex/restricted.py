@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numba import njit
 
+from expandercs.compiled import kernel
 from expandercs.decoders.convex.program import Program
 from expandercs.sensing.dense import DenseMatrix, SeededMatrix
 from expandercs.sensing.matrix import Matrix
@@ -98,7 +98,7 @@ def _restricted(A: Matrix, entries: np.ndarray) -> Matrix:
     return _Masked(A, entries)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _edges_of(pointers: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ends = np.zeros(len(columns) + 1, dtype=np.int64)
     for place, column in enumerate(columns):
@@ -110,7 +110,7 @@ def _edges_of(pointers: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np
     return ends, edges
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _sparse_gram(
     m: int, pointers: np.ndarray, rows: np.ndarray, weights: np.ndarray | None, factor: float, z: np.ndarray
 ) -> np.ndarray:
@@ -129,7 +129,7 @@ def _sparse_gram(
     return product
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _step(z: np.ndarray, residual: np.ndarray, direction: np.ndarray, image: np.ndarray, energy: float) -> float:
     """One step in place. Returns ‖residual‖², or 0 if no step is possible."""
     curvature, remaining = 0.0, 0.0

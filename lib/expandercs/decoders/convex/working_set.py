@@ -1,8 +1,8 @@
 """The short cut for exact measurements of a sparse signal: find the support, fit it, and prove the fit optimal."""
 
 import numpy as np
-from numba import njit
 
+from expandercs.compiled import kernel
 from expandercs.decoders.convex.program import STRICT_GAP, Candidate, Program
 from expandercs.decoders.convex.restricted import Columns
 from expandercs.sensing.sparse import SparseMatrix
@@ -134,7 +134,7 @@ def _untouched_by_zeros(program: Program) -> np.ndarray:
     return np.empty(0, dtype=np.int64)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _avoiding(
     pointers: np.ndarray, rows: np.ndarray, group_pointers: np.ndarray, members: np.ndarray, silent: np.ndarray
 ) -> np.ndarray:

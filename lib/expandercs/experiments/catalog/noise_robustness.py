@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from expandercs.decoders.least_squares import least_squares
+from expandercs.decoders.fitting.least_squares import least_squares
 from expandercs.decoders.problem import Recovery
 from expandercs.experiments.catalog import signal_classes as shared
 from expandercs.experiments.claims import Claim

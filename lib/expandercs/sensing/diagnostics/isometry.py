@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numba import njit
 
 from expandercs.checks import nonnegative_number, whole_number
+from expandercs.compiled import kernel
 from expandercs.sensing.diagnostics.bounds import Expansion, expansion, sparse_matrix
 from expandercs.sensing.diagnostics.searches import graph_of, worst_pair
 from expandercs.sensing.diagnostics.supports import heavy_support
@@ -100,7 +100,7 @@ def _ratio(block: scipy.sparse.csc_array, x: np.ndarray, p: float) -> float:
     return float(np.linalg.norm(block @ x, p) / np.linalg.norm(x, p))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _cancel(pointers: np.ndarray, rows: np.ndarray, entries: np.ndarray, image: np.ndarray, signs: np.ndarray) -> None:
     """Flip each sign whose flip shortens `image` = A · signs in ℓ1."""
     for _ in range(_SIGN_SWEEPS):

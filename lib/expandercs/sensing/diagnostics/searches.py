@@ -7,7 +7,8 @@ budget, so that its answer does not depend on the machine.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from expandercs.compiled import kernel
 
 _LEVELS = 256
 
@@ -70,7 +71,7 @@ def worst_set(graph: Graph, size: int, upper: np.ndarray, known: float, budget: 
     return share, worst, steps
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _transpose(pointers: np.ndarray, rows: np.ndarray, free: np.ndarray, columns: np.ndarray) -> None:
     for column in range(len(pointers) - 1):
         for edge in range(pointers[column], pointers[column + 1]):
@@ -78,7 +79,7 @@ def _transpose(pointers: np.ndarray, rows: np.ndarray, free: np.ndarray, columns
             free[rows[edge]] += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _worst_pair(
     pointers: np.ndarray,
     rows: np.ndarray,
@@ -131,7 +132,7 @@ def _worst_pair(
     return worst, True
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _grow(
     pointers: np.ndarray,
     rows: np.ndarray,
@@ -181,7 +182,7 @@ def _grow(
     return count, pushed + edges
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _branch_and_bound(
     pointers: np.ndarray,
     rows: np.ndarray,

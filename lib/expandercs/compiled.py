@@ -1,0 +1,113 @@
+"""Compile kernels with numba, and keep the machine code between runs.
+
+numba's own cache watches only the file that defines a function, so it serves stale code after an edit to a helper or a
+constant in another file, and it refuses to start without a writable folder. Here a kernel is stored under a hash of
+all that was compiled into it, in a file of its own, so that processes can share the folder without a lock.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import caching, compiler, serialize
+
+from expandercs.atomic import atomic_path
+
+
+def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """`numba.njit`, cached and without the GIL. Use it bare, or with njit's options."""
+    if function is None:
+        return lambda function: kernel(function, **options)
+    compiled: Any = numba.njit(nogil=True, **options)(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        compiled._cache = _Store(compiled)
+    return compiled
+
+
+def cache_folders() -> list[Path]:
+    """Where kernels are kept. All are read, and the first that can be written takes new ones."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen) / "expandercs"]
+    folders = [Path(__file__).parent / "__pycache__" / "kernels"]
+    with suppress(RuntimeError):  # A user may have no home.
+        folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "expandercs" / "kernels")
+    return folders
+
+
+class _Store(caching.NullCache):
+    def __init__(self, compiled: Any) -> None:
+        self._compiled = compiled
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        name = self._file_name(signature, context.codegen())
+        for folder in cache_folders():
+            with suppress(OSError):
+                stored = (folder / name).read_bytes()
+                # Damaged machine code would crash the interpreter.
+                if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(stored[32:]))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:
+            return
+        name, content = self._file_name(signature, result.codegen), serialize.dumps(result._reduce())
+        for folder in cache_folders():
+            with suppress(OSError), atomic_path(folder / name) as scratch:
+                scratch.write_bytes(hashlib.sha256(content).digest() + content)
+                return
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        versions = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
+        switches = (numba.config.BOUNDSCHECK, repr(numba.config.OPT))  # type: ignore[attr-defined]
+        described = repr((versions, switches, str(signature), list(_ingredients(self._compiled, set()))))
+        return f"{self._compiled.__name__}-{hashlib.sha256(described.encode()).hexdigest()[:32]}.bin"
+
+
+def _ingredients(value: Any, seen: set[int]) -> Iterator[Any]:
+    """A description, equal in every process, of a value and of all that numba would compile in with it."""
+    if isinstance(value, numba.core.dispatcher.Dispatcher):
+        function = value.py_func
+        yield function.__module__, function.__qualname__
+        if id(value) not in seen:
+            seen.add(id(value))
+            enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+            options = sorted(value.targetoptions.items())
+            yield from _ingredients((options, function.__code__, function.__defaults__, enclosed), seen)
+            names = list(_names(function.__code__))
+            for used in (function.__globals__[name] for name in names if name in function.__globals__):
+                if isinstance(used, ModuleType) and used.__name__.startswith("expandercs"):
+                    used = [vars(used)[name] for name in names if name in vars(used)]
+                yield from _ingredients(used, seen)
+    elif isinstance(value, CodeType):
+        yield value.co_code, value.co_names, value.co_varnames
+        yield from _ingredients(value.co_consts, seen)
+    elif isinstance(value, tuple | list):
+        yield len(value)
+        for part in value:
+            yield from _ingredients(part, seen)
+    elif isinstance(value, set | frozenset):
+        yield sorted(map(repr, value))
+    elif isinstance(value, np.ndarray):
+        yield value.dtype.str, value.shape, value.tobytes()
+    elif isinstance(value, type) and issubclass(value, tuple):
+        yield value.__name__, getattr(value, "_fields", ())
+    else:
+        # The repr of a function or a module holds an address or a path.
+        yield getattr(value, "__name__", None) or repr(value)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)

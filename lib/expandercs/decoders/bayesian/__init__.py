@@ -1,0 +1,1 @@
+"""Decoders that compute a posterior, and their priors."""

@@ -1,0 +1,88 @@
+"""From probabilities to an answer: least squares on the likely support, and its status."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from expandercs.decoders.fitting.evidence import confirmed, polished, refit
+from expandercs.decoders.problem import Estimate, Problem
+from expandercs.models.base import largest
+from expandercs.sensing.matrix import Matrix
+
+# Up to this many rows, least squares is cheap enough to try on a doubtful support.
+_FEW_ROWS = 2000
+_CROWDED = 0.8
+
+
+def likely_support(probability: np.ndarray, A: Matrix, insist: bool = False) -> np.ndarray | None:
+    """The likely entries and some less likely ones, or None if that is still expected to miss a nonzero."""
+    m, n = A.shape
+    expected = probability.sum()
+    room = n if n <= m else int(min((expected + m) / 2, 2 * expected + 10, m - 1))
+    support = np.flatnonzero(probability > 1e-5)
+    if len(support) > room:
+        support = support[largest(probability[support], room)]
+    return support if insist or expected - probability[support].sum() < 0.5 else None
+
+
+def exact_fit(problem: Problem, support: np.ndarray, start: np.ndarray, tolerance: float) -> np.ndarray | None:
+    """The least-squares answer on the support if it fits. A rough solve rejects most supports cheaply."""
+    x = refit(replace(problem, nonnegative=False), support, start, 1e-7)
+    if not problem.fits(problem.y - problem.A.forward(x), max(tolerance, 1e-5)):
+        return None
+    x = polished(problem, x)
+    signs_right = not problem.nonnegative or x.min() >= 0
+    return x if signs_right and problem.fits(problem.y - problem.A.forward(x), tolerance) else None
+
+
+def judged(problem: Problem, x: np.ndarray, sweeps: int, probability: np.ndarray) -> Estimate:
+    if not problem.fits(problem.y - problem.A.forward(x)):
+        return Estimate(x, "misfit", sweeps, probability=probability)
+    if not confirmed(problem, x):
+        return Estimate(x, "time_limit" if problem.out_of_time() else "unverified", sweeps, probability=probability)
+    # An exact fit leaves no doubt about the support.
+    return Estimate(x, "converged", sweeps, probability=probability if problem.noise else (x != 0).astype(float))
+
+
+def settled(problem: Problem, mean: Estimate, probability: np.ndarray, learned: float, tolerance: float) -> Estimate:
+    """The verdict once the messages have stopped improving, which is how every noisy problem ends."""
+    A = problem.A
+    if problem.noise == 0 and A.shape[0] <= _FEW_ROWS:
+        support = likely_support(probability, A, insist=True)
+        if support is not None and (x := exact_fit(problem, support, mean.x, tolerance)) is not None:
+            verdict = judged(problem, x, mean.iterations, probability)
+            # A fit that uses up nearly every row is further from the signal than the posterior mean is.
+            if verdict.status == "converged" or np.count_nonzero(x) < _CROWDED * np.count_nonzero(problem.y):
+                return verdict
+    bounded = problem if problem.noise else replace(problem, noise=learned * _slack(A.shape[0]), noise_norm=2)
+    for least in (0.5, 0.2, 0.05):
+        support = probability > least
+        if np.count_nonzero(support) > (_CROWDED * A.shape[0] if A.shape[0] < A.shape[1] else np.inf):
+            break
+        x = refit(problem, support, mean.x, 1e-8)
+        if bounded.fits(problem.y - A.forward(x), tolerance):
+            if not (x.any() and confirmed(bounded, x)):
+                return replace(mean, status="unverified") if problem.fits(problem.y - A.forward(mean.x)) else mean
+            x = _towards(bounded, x, mean.x)
+            # Many small entries look just like noise, so only the caller's bound can make the answer converged.
+            status = "converged" if problem.noise else "misfit"
+            return replace(mean, x=x, status=status, learned_noise=max(learned, _misfit(problem, x)))
+    return mean
+
+
+def _towards(problem: Problem, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Least squares also fits the noise. Move it as far towards the posterior mean as the noise bound allows."""
+    for share in (1.0, 0.95, 0.8, 0.5):
+        moved = np.where(x != 0, x + share * (mean - x), 0.0)
+        if problem.fits(problem.y - problem.A.forward(moved), 0.0):
+            return moved
+    return x
+
+
+def _misfit(problem: Problem, x: np.ndarray) -> float:
+    return float(np.linalg.norm(problem.y - problem.A.forward(x)))
+
+
+def _slack(m: int) -> float:
+    """Three standard deviations of the norm of m Gaussian errors, as a factor."""
+    return 1 + 3 / np.sqrt(2 * m)

@@ -1,0 +1,1 @@
+"""IHT, CoSaMP and their forms for approximate projections."""

@@ -1,0 +1,1 @@
+"""Decoders that settle entries one at a time from the rows that isolate them."""

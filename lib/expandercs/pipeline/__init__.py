@@ -1,0 +1,1 @@
+"""Only what Snakemake needs: cutting trials into jobs, code hashes, resources and the launch."""

@@ -2,7 +2,7 @@
 
 import secrets
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -16,6 +16,8 @@ from expandercs.files.text import StrPath
 IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".bmp", ".jpg", ".jpeg")
 VIDEO_SUFFIXES = (".mkv", ".avi")
 _USUAL_FRAME_RATE = 25
+# Matroska counts time in milliseconds.
+_TICK = Fraction(1, 1000)
 
 
 def to_pixels(path: StrPath, x: np.ndarray, peak: float, bit_depth: int) -> np.ndarray:
@@ -57,19 +59,32 @@ def write_image(file: IO[bytes], suffix: str, pixels: np.ndarray) -> None:
         Image.fromarray(pixels).save(file, Image.registered_extensions()[suffix], quality=95)
 
 
-def write_video(file: IO[bytes], suffix: str, frames: Iterable[np.ndarray], frame_rate: float) -> None:
-    """Write grey frames with the lossless codec FFV1."""
+def write_video(
+    file: IO[bytes], suffix: str, frames: Iterable[np.ndarray], frame_rate: float, times: Sequence[float] = ()
+) -> None:
+    """Write grey frames with the lossless codec FFV1. `times` gives each frame's second, if they are uneven."""
     import av
 
     rest = iter(frames)
     first = next(rest)
     layout = "gray16le" if first.dtype == np.uint16 else "gray"
+    if times and suffix == ".avi":
+        note(suffix, f"this format has one frame rate, here {frame_rate:.3g} a second; .mkv keeps each frame's time")
+        times = ()
+    # Each frame needs a tick of its own.
+    order = np.arange(len(times))
+    ticks = order + np.maximum.accumulate(np.round(np.divide(times, float(_TICK))) - order)
     with av.open(file, "w", format={".mkv": "matroska", ".avi": "avi"}[suffix]) as container:
         stream: Any = container.add_stream("ffv1", Fraction(frame_rate).limit_denominator(1001) or _USUAL_FRAME_RATE)
         stream.height, stream.width = first.shape
         stream.pix_fmt = layout
-        for pixels in chain([first], rest):
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format=layout)))
+        if times:
+            stream.codec_context.time_base = stream.time_base = _TICK
+        for index, pixels in enumerate(chain([first], rest)):
+            frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format=layout)
+            if times:
+                frame.pts, frame.time_base = int(ticks[index]), _TICK
+            container.mux(stream.encode(frame))
         container.mux(stream.encode())
 
 

@@ -1,17 +1,63 @@
 """What the models share."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from expandercs.checks import real_vector, whole_number
 
+if TYPE_CHECKING:
+    from expandercs.models.blocks import Blocks
+    from expandercs.models.cemd import CEMD
+    from expandercs.models.groups import Groups
+    from expandercs.models.tree import Tree
+
+
+class SupportPrior(Protocol):
+    """A distribution of supports, as `belief` consults it after each sweep."""
+
+    def update(self, ratio: np.ndarray, learn: bool = True) -> np.ndarray:
+        """Each entry's odds of being nonzero, given the other entries' likelihood ratios of being nonzero.
+
+        With `learn`, the prior may also fit its parameters to those ratios.
+        """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Offers:
+    """What a model offers besides `project`, `head` and `tail`. A model declares it as its attribute `offers`.
+
+    groups: a `Blocks` or `Groups` whose members tend to be nonzero together. `l21` and `belief` use it.
+    tree: a `Tree` in which nonzeros tend to hang from nonzeros, for `belief`.
+    grid: the shape, in up to three dimensions, in which nonzeros tend to lie side by side, for `belief`.
+    paths: a `CEMD` that holds the supports. Its exact projection is too slow to repeat, so `auto` does not.
+    prior: called as `prior(n, density)` at each start of `belief`, with a guess at the share of nonzeros. It returns
+        an object with `update(ratio, learn)`, which takes the place of the prior for `groups`, `tree` or `grid`.
+    denoised: the signal is not sparse, and is recovered with a denoiser.
+    projection_refusal: why `project` cannot serve, if it cannot.
+
+    >>> class Stripes:
+    ...     offers = Offers(grid=(20, 50))
+    >>> Stripes().offers.grid
+    (20, 50)
+    """
+
+    groups: "Blocks | Groups | None" = None
+    tree: "Tree | None" = None
+    grid: tuple[int, ...] | None = None
+    paths: "CEMD | None" = None
+    prior: Callable[[int, float], SupportPrior] | None = None
+    denoised: bool = False
+    projection_refusal: str | None = None
+
 
 class Model:
     """A family of supports in {0, …, n − 1}.
 
-    Each oracle takes a flat vector and returns a flat boolean mask. Decoders ask only for these methods, so a user's
-    own model need not inherit from this class.
+    Each oracle takes a flat vector and returns a flat boolean mask. Decoders ask only for these methods and for
+    `offers`, so a user's own model need not inherit from this class.
     """
 
     n: int

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from expandercs.checks import whole_number
-from expandercs.models.base import Model, largest, optional_budget, required_budget, weights_of
+from expandercs.models.base import Model, Offers, largest, optional_budget, required_budget, weights_of
 
 
 class Blocks(Model):
@@ -28,6 +28,10 @@ class Blocks(Model):
     @cached_property
     def members(self) -> np.ndarray:
         return np.arange(self.n)
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(groups=self)
 
     @property
     def sparsity(self) -> int:

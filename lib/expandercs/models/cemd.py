@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from expandercs.checks import nonnegative_number, real_array, whole_number
-from expandercs.models.base import Model, weights_of
+from expandercs.models.base import Model, Offers, weights_of
 from expandercs.models.cemd_exact import exact_support
 from expandercs.models.cemd_flow import completed, support_emd
 from expandercs.models.cemd_head import head_support
@@ -34,6 +34,10 @@ class CEMD(Model):
         self.delta = nonnegative_number("delta", delta)
         if self.d <= 1:
             raise ValueError(f"d, the factor by which the tail may exceed the budget, must be above 1, not {d}")
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(grid=self.shape, paths=self, projection_refusal=self.projection_refusal)
 
     @property
     def sparsity(self) -> int:

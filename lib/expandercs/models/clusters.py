@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from expandercs.checks import whole_number
-from expandercs.models.base import Model
+from expandercs.models.base import Model, Offers
 
 
 class Clusters(Model):
@@ -23,6 +23,10 @@ class Clusters(Model):
             raise ValueError(f"shape must give two or three lengths, such as (256, 256), not {shape!r}")
         self.shape = tuple(whole_number("each length in shape", length, 1) for length in shape)
         self.n = math.prod(self.shape)
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(grid=self.shape)
 
     def project(self, x: np.ndarray, p: int = 1) -> np.ndarray:
         raise ValueError("Clusters is a prior and has no projection; use it with the decoder belief or auto")

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from expandercs.checks import whole_number
-from expandercs.models.base import Model, largest, optional_budget, required_budget, weights_of
+from expandercs.models.base import Model, Offers, largest, optional_budget, required_budget, weights_of
 from expandercs.models.groups_coverage import greedy_cover, integer_cover
 from expandercs.models.groups_program import Forest, forest_cover, group_forest
 
@@ -38,6 +38,10 @@ class Groups(Model):
     def loopless(self) -> bool:
         """Whether the graph that links overlapping groups has no cycle. Then `project` takes polynomial time."""
         return self._forest is not None
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(groups=self)
 
     @property
     def sparsity(self) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from expandercs.checks import real_array, whole_number
-from expandercs.models.base import Model, optional_budget, required_budget, weights_of
+from expandercs.models.base import Model, Offers, optional_budget, required_budget, weights_of
 from expandercs.models.tree_bounds import best_subtree
 
 
@@ -46,6 +46,10 @@ class Tree(Model):
         view = self._parents.view()
         view.flags.writeable = False
         return view
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(tree=self)
 
     @property
     def sparsity(self) -> int:

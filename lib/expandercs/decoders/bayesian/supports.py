@@ -4,11 +4,13 @@
 given the other entries' ratios. With `learn`, it also improves the prior's parameters by one EM step.
 """
 
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from expandercs.compiled import kernel
+from expandercs.models.base import SupportPrior
+from expandercs.models.offers import offers_of
 
 # Learned probabilities stay this far from 0 and 1, so that the measurements can overrule any structure.
 _DOUBT = 1e-6
@@ -17,19 +19,36 @@ _STRONGEST_COUPLING = 1.0
 _COUPLING_STEP = 0.05
 
 
-class SupportPrior(Protocol):
-    def update(self, ratio: np.ndarray, learn: bool = True) -> np.ndarray: ...
-
-
 def prior_for(model: Any, density: float, n: int) -> SupportPrior:
-    """The prior for a model, starting from the given share of nonzeros. An unknown model has no structure."""
-    if hasattr(model, "members"):
-        return GroupPrior(model.pointers, model.members, n, density)
-    if hasattr(model, "parents"):
-        return TreePrior(model.parents, density)
-    if 0 < len(getattr(model, "shape", ())) <= 3 and np.prod(model.shape) == n:
-        return GridPrior(model.shape, density)
+    """The prior for what the model offers, starting from the given share of nonzeros."""
+    offers = offers_of(model)
+    if offers.prior is not None:
+        return CheckedPrior(offers.prior(n, density))
+    if offers.groups is not None:
+        return GroupPrior(offers.groups.pointers, offers.groups.members, n, density)
+    if offers.tree is not None:
+        return TreePrior(offers.tree.parents, density)
+    if offers.grid is not None:
+        return GridPrior(offers.grid, density)
     return IndependentPrior(density)
+
+
+class CheckedPrior:
+    """A model's own prior. Kernels trust the odds that they get, so these are checked, and kept short of certainty."""
+
+    def __init__(self, prior: Any) -> None:
+        if not callable(getattr(prior, "update", None)):
+            raise ValueError(f"the model's prior must return an object with update(ratio, learn), not {prior!r}")
+        self._prior = prior
+
+    def update(self, ratio: np.ndarray, learn: bool = True) -> np.ndarray:
+        odds = np.asarray(self._prior.update(ratio.copy(), learn))
+        name = f"{type(self._prior).__name__}.update"
+        if odds.shape != ratio.shape or odds.dtype.kind not in "fiu":
+            raise ValueError(f"{name} must return {len(ratio)} odds, not {odds.dtype} values of shape {odds.shape}")
+        if not odds.min() >= 0:
+            raise ValueError(f"{name} returned the odds {odds.min()}, but odds are numbers from 0 up")
+        return np.clip(odds.astype(np.float64), _DOUBT**2, 1 / _DOUBT)
 
 
 class IndependentPrior:

@@ -1,14 +1,13 @@
 """A model's projections, in the form that IHT, CoSaMP and their approximate versions call them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from expandercs.checks import whole_number
 from expandercs.decoders.problem import Problem
-from expandercs.models.base import Model
-from expandercs.models.boosting import Oracle, boosted, checked
+from expandercs.models.boosting import Oracle, boosted
+from expandercs.models.offers import differences_of, oracle_of, oracle_refusal, projection_refusal
 from expandercs.models.sparse import Sparse
 
 
@@ -44,7 +43,7 @@ def exact_oracles(problem: Problem, k: int | None, *, with_head: bool) -> Oracle
     if problem.model is not None and k is not None:
         raise ValueError("give either k or a model, which carries its own budget, but not both")
     model = Sparse(problem.A.shape[1], k) if k is not None else problem.model
-    project = checked(model.project)
+    project = oracle_of(model, "project")
     return Oracles(boosted(project, 2) if with_head else None, project, project, 2, problem.nonnegative)
 
 
@@ -53,33 +52,15 @@ def approximate_oracles(problem: Problem, boost: int, p: int) -> Oracles:
 
     A model may name that sum through `differences()`. Otherwise two rounds of its own head stand in.
     """
-    model = problem.model
-    head, tail = (checked(getattr(model, name, None) or model.project) for name in ("head", "tail"))
-    wide = checked(model.differences().head) if hasattr(model, "differences") else boosted(head, 2)
+    head, tail = oracle_of(problem.model, "head"), oracle_of(problem.model, "tail")
+    differences = differences_of(problem.model)
+    wide = boosted(head, 2) if differences is None else oracle_of(differences, "head")
     return Oracles(boosted(wide, whole_number("boost", boost, 1)), head, tail, p, problem.nonnegative)
 
 
 def refuse_without_projection(problem: Problem) -> str | None:
-    model = problem.model
-    if model is None:
-        return None
-    if not _defines(model, "project"):
-        return "it needs a model with an exact projection"
-    return _missing_budget(model) or getattr(model, "projection_refusal", None)
+    return None if problem.model is None else projection_refusal(problem.model)
 
 
 def refuse_without_oracles(problem: Problem) -> str | None:
-    model = problem.model
-    if not (_defines(model, "project") or (_defines(model, "head") and _defines(model, "tail"))):
-        return "it needs a model with head and tail, such as CEMD(shape, s, budget) or Sparse(n, k)"
-    return _missing_budget(model)
-
-
-def _defines(model: Any, name: str) -> bool:
-    method = getattr(model, name, None)
-    return callable(method) and getattr(method, "__func__", None) is not getattr(Model, name)
-
-
-def _missing_budget(model: Any) -> str | None:
-    unbounded = isinstance(model, Model) and getattr(model, "k", 0) is None
-    return f"it needs a model with a budget k, and {model!r} has none" if unbounded else None
+    return oracle_refusal(problem.model)

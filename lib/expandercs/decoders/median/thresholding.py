@@ -5,12 +5,13 @@ import numpy as np
 from expandercs.checks import whole_number
 from expandercs.decoders.problem import Problem
 from expandercs.models.base import largest
+from expandercs.models.offers import largest_support
 
 
 def sparsity_of(problem: Problem, k: int | None) -> int:
     """The option k if given, or else the size of the model's largest support."""
-    if k is None and getattr(problem.model, "k", 0) is not None:
-        k = getattr(problem.model, "sparsity", None)
+    if k is None:
+        k = largest_support(problem.model)
     if k is None:
         raise ValueError(f"the sparsity is needed: give k=..., or a model such as Sparse({problem.A.shape[1]}, k=10)")
     return min(whole_number("k", k), problem.A.shape[1])

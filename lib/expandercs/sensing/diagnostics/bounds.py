@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from expandercs.checks import nonnegative_number, whole_number
+from expandercs.models.offers import check_model, has_projection, largest_support
 from expandercs.sensing.convert import as_matrix
 from expandercs.sensing.diagnostics.searches import Graph, Greedy, graph_of, worst_pair, worst_set
 from expandercs.sensing.diagnostics.supports import admits, all_supports, crowded_supports
@@ -60,10 +61,9 @@ def expansion(A: Any, k: int | None = None, *, model: Any = None, effort: float 
     if k is not None:
         return expansion_profile(A, [k], effort=effort, seed=seed)[0]
     matrix = sparse_matrix(A)
-    if not hasattr(model, "project") or not hasattr(model, "sparsity"):
+    if not has_projection(model) or largest_support(model) is None:
         raise ValueError(f"the model must have an exact projection and a budget, and {model!r} does not")
-    if model.n != matrix.shape[1]:
-        raise ValueError(f"the model is for signals of length {model.n}, but A has {matrix.shape[1]} columns")
+    check_model(model, matrix.shape[1])
     return _over_model(matrix, model, nonnegative_number("effort", effort), seed)
 
 

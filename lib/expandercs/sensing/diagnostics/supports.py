@@ -1,4 +1,4 @@
-"""The supports of a model, as sorted arrays of columns. Models are known here only by their attributes."""
+"""The supports of a model, as sorted arrays of columns."""
 
 from collections.abc import Iterator
 from itertools import combinations, islice, product
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from expandercs.models.offers import offers_of
 from expandercs.sensing.sparse import SparseMatrix
 
 _PROJECTIONS_PER_SUPPORT = 10
@@ -17,19 +18,21 @@ _CROWDING_ROUNDS = 4
 
 def all_supports(model: Any, most: int) -> list[np.ndarray] | None:
     """Supports whose subsets are all the sets that the model admits, or None if that takes more than `most`."""
-    if hasattr(model, "members"):
+    # A model that only borrows another's structure may admit other supports.
+    offers = offers_of(model)
+    if offers.groups is model:
         count = len(model.pointers) - 1
         if comb(count, min(model.k, count)) > most:
             return None
         groups = np.split(model.members, model.pointers[1:-1])
         unions = (np.unique(np.concatenate(chosen)) for chosen in combinations(groups, min(model.k, count)))
         return [union for union in unions if len(union)]
-    if hasattr(model, "parents"):
+    if offers.tree is model:
         if model.sparsity > _LARGEST_LISTED_TREE:
             return None
         subtrees = list(islice(_subtrees(model.parents, model.sparsity), most + 1))
         return subtrees if len(subtrees) <= most else None
-    if hasattr(model, "emd"):
+    if offers.paths is model:
         return _paths(model, most)
     return _probed(model, most) if model.n <= _LONGEST_PROBED_SIGNAL else None
 
@@ -56,7 +59,7 @@ def crowded_supports(A: SparseMatrix, model: Any, starts: int, rng: np.random.Ge
 
 def heavy_support(model: Any, weights: np.ndarray) -> np.ndarray:
     """The mask of a support of the model that holds much of the weight."""
-    if hasattr(model, "emd"):
+    if offers_of(model).paths is model:
         # The exact projection is an integer program. The tail oracle is quick, and at most doubles its budget.
         return type(model)(model.shape, model.s, model.budget // 2, d=2.0).tail(weights)
     return model.project(weights)

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 
 import expandercs as xcs
-from expandercs.decoders.fitting.iteration import iterate
+from expandercs.decoders.median.descent import iterate
 from expandercs.decoders.problem import Problem
 from expandercs.sensing.convert import as_matrix
 from expandercs.signals.structured import chain_groups, group_signal, tree_signal

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from expandercs.decoders import registry
-from expandercs.decoders.fitting.evidence import confirmed, polished, refit
+from expandercs.decoders.fitting.evidence import confirmed
+from expandercs.decoders.fitting.refit import fewest_entries, polished
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
 from expandercs.models.clusters import Clusters
@@ -97,27 +98,13 @@ def _verified(problem: Problem, answer: Estimate) -> Estimate:
     """A decoder's own criterion, such as having the least ℓ1 norm, does not show that its answer is the signal."""
     residual = problem.y - problem.A.forward(answer.x)
     if problem.fits(residual, 1e-3):
-        x = _fewest_entries(problem, answer.x) if problem.noise else polished(problem, answer.x)
+        x = fewest_entries(problem, answer.x) if problem.noise else polished(problem, answer.x)
         if confirmed(problem, x):
             # A dual vector or bounds would describe the answer before it was refitted.
             return Estimate(x, "converged", answer.iterations, decoder=answer.decoder)
     if problem.fits(residual):
         return replace(answer, status="unverified")
     return replace(answer, status="misfit") if answer.status in ("converged", "unverified") else answer
-
-
-def _fewest_entries(problem: Problem, x: np.ndarray) -> np.ndarray:
-    """Least squares on the fewest of x's largest entries that fit within the noise bound, found by bisection."""
-    order = np.argsort(-np.abs(x), kind="stable")
-    too_few, enough = -1, min(int(np.count_nonzero(x)), problem.A.shape[0]) + 1
-    while enough - too_few > 1 and not problem.out_of_time():
-        count = (too_few + enough) // 2
-        fitted = refit(problem, np.sort(order[:count]), x, 1e-8)
-        if problem.fits(problem.y - problem.A.forward(fitted)):
-            enough, x = count, fitted
-        else:
-            too_few = count
-    return x
 
 
 def _best(problem: Problem, answers: list[Estimate]) -> Estimate:

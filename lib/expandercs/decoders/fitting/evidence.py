@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from expandercs.decoders.fitting.least_squares import least_squares
+from expandercs.decoders.fitting.refit import polished, refit  # noqa: F401
 from expandercs.decoders.problem import Problem
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
@@ -20,39 +21,6 @@ from expandercs.sensing.sparse import SparseMatrix
 _MARGIN = 10.0
 _MOST_CG_ITERATIONS = 3000
 _RARE_SWAPS, _COMMON_SWAPS = 1e-3, 0.05
-
-
-def refit(problem: Problem, support: np.ndarray, start: np.ndarray, tolerance: float = 1e-14) -> np.ndarray:
-    """Least squares on the support. With `nonnegative`, entries that come out negative are dropped in turn."""
-    x = _solve(problem, problem.y, support, start, tolerance)
-    for _ in range(8):
-        if not problem.nonnegative or x.min() >= 0:
-            return x
-        x = _solve(problem, problem.y, x > 0, x, tolerance)
-    return np.maximum(x, 0.0)
-
-
-def polished(problem: Problem, x: np.ndarray) -> np.ndarray:
-    """An exact fit without the entries that are only rounding error, or x itself if that does not fit."""
-    A, y = problem.A, problem.y
-    if not y.any():
-        return np.zeros(len(x))
-    if np.count_nonzero(x) > A.shape[0]:
-        support = np.abs(x) > 1e-7 * np.abs(x).max()
-        if np.count_nonzero(support) > A.shape[0]:
-            return x
-    else:
-        support = x != 0
-    fitted = refit(problem, support, x)
-    residual = y - A.forward(fitted)
-    if not problem.fits(residual):
-        return x
-    error = max(30 * np.linalg.norm(residual) / np.linalg.norm(y), 1e-11)
-    kept = np.abs(fitted) > error * np.abs(fitted).max()
-    if np.count_nonzero(kept) == np.count_nonzero(fitted):
-        return fitted
-    pruned = refit(problem, kept, fitted)
-    return pruned if problem.fits(y - A.forward(pruned)) else fitted
 
 
 def confirmed(problem: Problem, x: np.ndarray) -> bool:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-from scipy.sparse.linalg import aslinearoperator
 
+from expandercs.decoders.fitting.columns import Columns, conjugate_gradients
 from expandercs.sensing.matrix import Matrix, OperatorMatrix
 from expandercs.sensing.sparse import SparseMatrix
 
@@ -19,6 +19,8 @@ _MOST_PROBED_COLUMNS = 64
 _MOST_COPIED_ENTRIES = 2**26
 # Below this ratio of Cholesky pivots, the normal equations lose more digits than one refinement restores.
 _LEAST_PIVOT = 1e-4
+# Past this relative residual, rounding drives conjugate gradients on dependent columns away from the solution.
+_FINEST_PASS = 1e-13
 
 
 def least_squares(
@@ -44,29 +46,12 @@ def least_squares(
     sparse = isinstance(A, SparseMatrix)
     most_copied = _MOST_PROBED_COLUMNS if isinstance(A, OperatorMatrix) else _MOST_COPIED_ENTRIES // A.shape[0]
     copied = sparse or len(indices) <= most_copied
-    columns = A.columns(indices) if copied else _Restricted(A, indices)
     if copied and len(indices) <= (_MOST_FACTORED_SPARSE if sparse else _MOST_FACTORED_DENSE):
-        x[indices] = _direct(columns, y)
+        x[indices] = _direct(A.columns(indices), y)
     else:
         first = np.zeros(len(indices)) if start is None else start[indices]
-        x[indices] = _conjugate_gradients(columns, y, first, tolerance, max_iterations, out_of_time)
+        x[indices] = _iterative(Columns(A, indices, copy=copied), y, first, tolerance, max_iterations, out_of_time)
     return x
-
-
-class _Restricted(Matrix):
-    """Some columns of a matrix, reached through its products."""
-
-    def __init__(self, A: Matrix, indices: np.ndarray) -> None:
-        super().__init__((A.shape[0], len(indices)))
-        self._whole, self._indices = A, indices
-
-    def forward(self, x: np.ndarray) -> np.ndarray:
-        padded = np.zeros(self._whole.shape[1])
-        padded[self._indices] = x
-        return self._whole.forward(padded)
-
-    def adjoint_product(self, r: np.ndarray) -> np.ndarray:
-        return self._whole.adjoint_product(r)[self._indices]
 
 
 def _direct(columns: Any, y: np.ndarray) -> np.ndarray:
@@ -85,28 +70,21 @@ def _direct(columns: Any, y: np.ndarray) -> np.ndarray:
     return values + scipy.linalg.lapack.dpotrs(factor, transposed @ (y - columns @ values))[0]
 
 
-def _conjugate_gradients(
-    columns: Any,
-    y: np.ndarray,
-    values: np.ndarray,
-    tolerance: float,
-    max_iterations: int,
-    out_of_time: Callable[[], bool],
+def _iterative(
+    columns: Columns, y: np.ndarray, values: np.ndarray, tolerance: float, steps: int, out_of_time: Callable[[], bool]
 ) -> np.ndarray:
-    """CGLS (Hestenes and Stiefel 1952). SciPy's LSQR cannot be stopped on time."""
-    operator = aslinearoperator(columns)
-    residual = y - operator.matvec(values)
-    direction = gradient = operator.rmatvec(residual)
-    energy = gradient @ gradient
-    enough = tolerance**2 * (np.sum(operator.rmatvec(y) ** 2) or energy)
-    for _ in range(max_iterations):
-        if energy <= enough or out_of_time():
+    """Conjugate gradients on the normal equations, and again from the true residual to restore the last digits."""
+    part = columns.part
+    enough = tolerance * np.linalg.norm(part.adjoint_product(y))
+    for _ in range(2):
+        gradient = part.adjoint_product(y - part.forward(values))
+        size = np.linalg.norm(gradient)
+        if size <= enough or steps == 0 or out_of_time():
             break
-        image = operator.matvec(direction)
-        step = energy / (image @ image)
-        values = values + step * direction
-        residual -= step * image
-        gradient = operator.rmatvec(residual)
-        energy, previous = gradient @ gradient, energy
-        direction = gradient + energy / previous * direction
+        goal = max(enough / size, _FINEST_PASS)
+        for change, remaining in conjugate_gradients(columns.gram, gradient, most_steps=steps):  # noqa: B007
+            steps -= 1
+            if remaining <= goal or out_of_time():
+                break
+        values = values + change
     return values

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from expandercs.decoders.fitting.iteration import Callback
+from expandercs.decoders.fitting.iteration import Callback, Iterates
 from expandercs.decoders.greedy.oracles import Oracles, approximate_oracles, refuse_without_oracles
-from expandercs.decoders.greedy.pursuit import Iterates, Step, pursue, refitted
+from expandercs.decoders.greedy.pursuit import Step, pursue, refitted
 from expandercs.decoders.median.operator import Median
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder

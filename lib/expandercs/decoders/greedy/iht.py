@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from expandercs.decoders.fitting.iteration import Callback
+from expandercs.decoders.fitting.iteration import Callback, Iterates
 from expandercs.decoders.greedy.balanced import Balanced
 from expandercs.decoders.greedy.oracles import (
     Oracles,
@@ -11,7 +11,7 @@ from expandercs.decoders.greedy.oracles import (
     refuse_without_oracles,
     refuse_without_projection,
 )
-from expandercs.decoders.greedy.pursuit import Iterates, Step, pursue
+from expandercs.decoders.greedy.pursuit import Step, pursue
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
 

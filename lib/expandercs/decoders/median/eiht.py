@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from expandercs.decoders.fitting.iteration import Callback, iterate_medians
+from expandercs.decoders.fitting.iteration import Callback
 from expandercs.decoders.greedy.oracles import refuse_without_projection
+from expandercs.decoders.median.descent import iterate_medians
 from expandercs.decoders.median.thresholding import sparsity_of, threshold
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder

@@ -6,7 +6,8 @@ import numpy as np
 
 from expandercs.checks import whole_number
 from expandercs.compiled import kernel
-from expandercs.decoders.fitting.iteration import Callback, iterate
+from expandercs.decoders.fitting.iteration import Callback
+from expandercs.decoders.median.descent import iterate
 from expandercs.decoders.median.thresholding import sparsity_of, threshold
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder

@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from expandercs.experiments.catalog import constant_degree, group_recovery, sample_complexity, threshold_search
+from expandercs.experiments.catalog import constant_degree, group_recovery, sample_complexity
+from expandercs.experiments.common import threshold_search
 from expandercs.experiments.grid import Trial
 from expandercs.experiments.rows import to_frame, to_table
 from expandercs.experiments.runner import Runner

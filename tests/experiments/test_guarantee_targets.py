@@ -5,7 +5,7 @@ import pytest
 
 from expandercs.decoders.recovery import recover
 from expandercs.experiments import catalog, runner
-from expandercs.experiments.catalog.certified import Graph, spikes, tail_norm, with_tail
+from expandercs.experiments.common.certified import Graph, spikes, tail_norm, with_tail
 from expandercs.experiments.rows import to_frame, to_table
 
 EXPLICIT = {"family": "explicit", "m": 49, "n": 147, "d": 7}

@@ -3,8 +3,10 @@ import pytest
 
 from expandercs import CEMD
 from expandercs.experiments.catalog import cemd_seismic, oracle_quality, tail_only_failure
+from expandercs.experiments.grid import STAND_IN, Loaded
 from expandercs.experiments.rows import to_frame, to_table
 from expandercs.experiments.runner import Runner
+from expandercs.signals.datasets import mobil
 
 ORACLES = oracle_quality.Settings(shape=(6, 4), models=[(2, 2)], rounds=2, tail_d=[2], trials=10)
 
@@ -39,7 +41,7 @@ def test_a_missing_gather_gives_a_labelled_stand_in():
     settings = cemd_seismic.Settings(
         first_sample=300, shape=(64, 6), s=6, budget=8, d=8, rates=[0.5], max_iterations=5, trials=1
     )
-    trials = trials_of(cemd_seismic, settings, gather=None)
+    trials = trials_of(cemd_seismic, settings, gather=Loaded(mobil.stand_in(), STAND_IN))
     table = cemd_seismic.table(trials, settings)
     assert set(table.source) == {"synthetic"}
     assert (table.mean_psnr <= table.best_psnr).all()

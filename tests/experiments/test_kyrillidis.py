@@ -6,8 +6,8 @@ import pytest
 
 from expandercs.decoders.problem import Recovery
 from expandercs.experiments import catalog, runner
-from expandercs.experiments.catalog.block_problems import paper_degree
 from expandercs.experiments.catalog.video_frames import sampled_frames
+from expandercs.experiments.common.block_problems import paper_degree
 from expandercs.experiments.grid import Clip, Frames
 from expandercs.experiments.rows import to_frame, to_table
 from expandercs.sensing.dense import gaussian

@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from expandercs.experiments.catalog import shootout, signal_classes
+from expandercs.experiments.catalog import shootout
+from expandercs.experiments.common import signal_classes
 from expandercs.experiments.grid import Cell, Trial
 
 

@@ -6,10 +6,11 @@ import re
 import pandas as pd
 import pytest
 
-from expandercs.experiments.catalog import PAPER_OF, PAPERS
+from expandercs.experiments import catalog
 from pipeline_tools import snakemake
 
 MIRROR = os.environ.get("EXPANDERCS_DATA_MIRROR") and os.path.abspath(os.environ["EXPANDERCS_DATA_MIRROR"])
+PAPERS = list(dict.fromkeys(map(catalog.paper_of, catalog.names())))[:5]
 RUN = ("--cores", 16, "--config", "scale=smoke")
 
 
@@ -20,7 +21,7 @@ def results(tmp_path_factory):
     return folder / "results" / "smoke"
 
 
-@pytest.mark.parametrize("target", PAPER_OF)
+@pytest.mark.parametrize("target", catalog.names())
 def test_each_target_has_its_figure_and_tables_and_no_trial_raised(results, target):
     assert (results / "figures" / f"{target}.png").read_bytes().startswith(b"\x89PNG")
     assert (results / "figures" / f"{target}.pdf").read_bytes().startswith(b"%PDF")
@@ -40,14 +41,14 @@ def test_the_frames_are_real_if_they_can_be_had(results):
 def test_every_paper_has_claims(results):
     claims = pd.read_csv(results / "tables" / "claims.tsv", sep="\t")
     assert list(claims.columns) == ["paper", "claim", "reported", "measured", "interval", "verdict", "figure"]
-    assert claims.paper.isin(list(PAPERS)[:5]).sum() >= 25
-    assert set(list(PAPERS)[:5]) <= set(claims.paper)
+    assert claims.paper.isin(PAPERS).sum() >= 25
+    assert set(PAPERS) <= set(claims.paper)
     assert set(claims.verdict) <= {"holds", "fails", "inconclusive"}
 
 
 def test_the_report_needs_no_other_file(results):
     page = (results / "report.html").read_text(encoding="utf-8")
-    assert page.count("<img") == len(PAPER_OF)
+    assert page.count("<img") == len(catalog.names())
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]{0,20})', page))
 
 

@@ -56,4 +56,4 @@ def test_reproduce_runs_in_any_folder_from_a_read_only_install(package, tmp_path
     if package is from_git:
         assert run("git", "rev-parse", "HEAD", cwd=tmp_path / "source").strip() in page
     assert set(site.rglob("*")) == installed
-    assert os.access(site / "expandercs/pipeline/workflow/profiles/cluster-generic/status.sh", os.X_OK)
+    assert os.access(site / "expandercs/pipeline/bundled/workflow/profiles/cluster-generic/status.sh", os.X_OK)

@@ -6,10 +6,11 @@ import subprocess
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
-from expandercs.signals import downloads
+from expandercs.signals import datasets, downloads
 from expandercs.signals.downloads import ChecksumError, Source, Unavailable, fetch, locate
 
 CONTENT = bytes(range(256)) * 200
@@ -44,7 +45,7 @@ class Handler(BaseHTTPRequestHandler):
 
 def use_address(monkeypatch, address):
     source = Source("clip.bin", address, hashlib.sha256(CONTENT).hexdigest())
-    monkeypatch.setattr(downloads, "SOURCES", {"clip": source})
+    monkeypatch.setattr(datasets, "find", lambda name: SimpleNamespace(FILES=[source]))
 
 
 @pytest.fixture
@@ -173,7 +174,7 @@ def test_a_full_disk_is_named_and_leaves_nothing(serve, data, monkeypatch):
 
 
 def test_an_unknown_name_lists_the_choices(tmp_path):
-    with pytest.raises(ValueError, match="huang, vtest, mobil"):
+    with pytest.raises(ValueError, match=r"huang, .*mobil.*vtest"):
         locate("hwang", tmp_path)
 
 

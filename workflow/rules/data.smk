@@ -6,7 +6,7 @@ rule download:
     input:
         job.inputs,
     output:
-        f"{RESULTS}/inputs/{{name,[a-z]+}}.json",
+        f"{RESULTS}/inputs/{{name,[a-z0-9_]+}}.json",
     log:
         f"{RESULTS}/logs/download/{{name}}.log",
     localrule: True

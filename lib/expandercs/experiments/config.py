@@ -60,8 +60,8 @@ class Config:
             "experiments": self.selected,
             "video": self.video.model_dump(),
             "plugins": list(dict.fromkeys(self.plugins.values())),
-            "grids": {name: grid for name, grid in grids.items() if name in catalog.PAPER_OF},
-            "custom": {name: grid for name, grid in grids.items() if name not in catalog.PAPER_OF},
+            "grids": {name: grid for name, grid in grids.items() if catalog.is_built_in(name)},
+            "custom": {name: grid for name, grid in grids.items() if not catalog.is_built_in(name)},
         }
 
 
@@ -71,16 +71,16 @@ def resolve(layers: Sequence[Mapping[str, Any]]) -> Config:
     top = _validated(TopLevel, _merged(layers), "")
     plugins = {name: path for path in top.plugins for name in load_plugin(Path(path))}
     for name in top.grids:
-        if name not in catalog.PAPER_OF:
-            advice = suggestion(name, catalog.PAPER_OF)
+        if not catalog.is_built_in(name):
+            advice = suggestion(name, catalog.names())
             raise ValueError(f"config, at grids: unknown experiment {name!r}; {advice} Your own go under 'custom'.")
     for name in top.custom:
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or _RESERVED.match(name) or name in catalog.PAPER_OF:
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or _RESERVED.match(name) or catalog.is_built_in(name):
             raise ValueError(f"config, at custom: {name!r} must be a new name of ASCII letters, digits and underscores")
 
     settings = {}
-    for section, name in [*(("grids", name) for name in catalog.PAPER_OF), *(("custom", name) for name in top.custom)]:
-        grids = [layer.get(section, {}).get(name, {}) for layer in layers]
+    for section, name in [*(("grids", name) for name in catalog.names()), *(("custom", name) for name in top.custom)]:
+        grids = [catalog.default_grid(name), *(layer.get(section, {}).get(name, {}) for layer in layers)]
         model = catalog.load(name).Settings
         # A mistake in another scale's section is named now, and not on the day that scale is run.
         for scale in SCALES:
@@ -159,7 +159,8 @@ def json_schema() -> dict[str, Any]:
         return {"$ref": f"#/$defs/{name}"}
 
     top = optional_keys(TopLevel)
-    grids = {name: grid(name) for name in catalog.PAPER_OF}
-    top["properties"]["grids"] = {"type": "object", "properties": grids, "additionalProperties": False}
+    grids = {name: grid(name) for name in catalog.names()}
+    # An experiment that is newer than a stored copy of the schema passes unchecked.
+    top["properties"]["grids"] = {"type": "object", "properties": grids, "additionalProperties": {"type": "object"}}
     top["properties"]["custom"] = {"type": "object", "additionalProperties": grid(catalog.CUSTOM)}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **top, "$defs": definitions}

@@ -26,10 +26,20 @@ class Frames:
 
 
 @dataclass(frozen=True)
-class Download:
-    """A data set's file."""
+class Data:
+    """What `load` of `signals/datasets/<name>.py` returns, or its `stand_in` if the files cannot be had."""
 
     name: str
+
+
+@dataclass(frozen=True)
+class RawClip:
+    """The path of a clip as it was filmed: the named source's, or else that of the one in the config.
+
+    The path is None where synthetic frames must stand in.
+    """
+
+    source: str | None = None
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,7 @@ class StoredGaussian:
     seed: int
 
 
-Need = Frames | Download | StoredGaussian
+Need = Frames | Data | RawClip | StoredGaussian
 
 
 @dataclass(frozen=True)
@@ -85,7 +95,8 @@ class Instance:
     y: np.ndarray
     model: Any = None
     nonnegative: bool = False
-    noise: float | None = None
+    # A bound on ‖e‖, or whatever else `recover` takes for it.
+    noise: Any = None
     noise_norm: int = 2
     source: str = RANDOM
     # Success is a relative ℓ2 error of at most this.
@@ -103,7 +114,7 @@ class Trial:
     experiment: str
     point: Point
     index: int
-    # What the cell's `needs` asked for: a `Clip`, a path (None if a download cannot be had) or a matrix.
+    # What the cell's `needs` asked for: a `Clip` for `Frames`, a `Loaded` for `Data` and `RawClip`, or a matrix.
     inputs: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
@@ -124,6 +135,14 @@ class Clip:
     """`frames` has shape (count, size, size) and values in [0, 1]. `source` is for the table's column."""
 
     frames: np.ndarray
+    source: str
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """Data that all trials of a job share, so they must leave it unchanged. `source` is for the table's column."""
+
+    value: Any
     source: str
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from expandercs.atomic import atomic_path
-from expandercs.experiments.grid import STAND_IN, Clip
+from expandercs.experiments.grid import STAND_IN, Clip, Loaded
 from expandercs.sensing.dense import DenseMatrix, SeededMatrix
-from expandercs.signals import downloads
+from expandercs.signals import datasets, downloads
 
 log = logging.getLogger(__name__)
 
@@ -25,19 +25,19 @@ def download(name: str, stand_in_allowed: bool, output: str) -> None:
 
     The rule's output is the receipt, because Snakemake deletes outputs and the file may be the user's only copy.
     """
-    source = downloads.SOURCES[name]
-    receipt = {"name": name, "file": source.filename, "sha256": None, "offline": downloads.offline()}
+    receipt = {"name": name, "sha256": None, "offline": downloads.offline()}
     try:
-        found = downloads.fetch(name, DATA)
+        paths = downloads.fetch_all(name, DATA)
     except downloads.Unavailable as reason:
         if not stand_in_allowed:
             raise
         log.warning("%s Going on with synthetic data in its place.", reason)
     else:
-        receipt["sha256"] = source.sha256
-        if not (DATA / source.filename).exists():
-            with atomic_path(DATA / source.filename) as scratch:
-                shutil.copyfile(found, scratch)
+        receipt["sha256"] = [source.sha256 for source in datasets.find(name).FILES]
+        for source, found in zip(datasets.find(name).FILES, paths, strict=True):
+            if not (DATA / source.filename).exists():
+                with atomic_path(DATA / source.filename) as scratch:
+                    shutil.copyfile(found, scratch)
     with atomic_path(output) as scratch:
         scratch.write_text(json.dumps(receipt))
 
@@ -48,8 +48,9 @@ def read_receipt(path: str | Path) -> dict[str, Any]:
 
 def is_outdated(receipt: dict[str, Any]) -> bool:
     """Whether the file has turned up or changed since the receipt was written, or the network is allowed again."""
-    if found := downloads.locate(receipt["name"], DATA):
-        return hashlib.sha256(found.read_bytes()).hexdigest() != receipt["sha256"]
+    found = [downloads.locate_file(source, DATA) for source in datasets.find(receipt["name"]).FILES]
+    if all(found):
+        return [hashlib.sha256(path.read_bytes()).hexdigest() for path in found if path] != receipt["sha256"]
     return receipt["sha256"] is None and receipt["offline"] and not downloads.offline()
 
 
@@ -82,8 +83,17 @@ def matrix(m: int, n: int, seed: int, output: str) -> None:
 @lru_cache(maxsize=3)
 def load_input(kind: str, path: str) -> Any:
     """What a trial is given for one of its cell's needs."""
-    if kind == "download":
-        return downloaded_file(path)
+    if kind == "data":
+        receipt = read_receipt(path)
+        module = datasets.find(receipt["name"])
+        if receipt["sha256"] is None:
+            return Loaded(module.stand_in(), STAND_IN)
+        return Loaded(module.load(*downloads.fetch_all(receipt["name"], DATA)), receipt["name"])
+    if kind == "clip":
+        clip_file = downloaded_file(path) if path else None
+        return Loaded(clip_file, read_receipt(path)["name"] if clip_file else STAND_IN)
+    if kind == "own clip":
+        return Loaded(Path(path), Path(path).absolute().name)
     if kind == "matrix":
         return DenseMatrix(np.asarray(np.load(path, mmap_mode="r")))
     with np.load(path) as archive:

@@ -10,6 +10,7 @@ import pandas as pd
 
 import expandercs
 from expandercs.experiments.inputs import read_receipt
+from expandercs.signals import datasets
 
 _CHECKOUT = Path(__file__).parents[3]
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "scikit-image", "PyWavelets", "seaborn", "snakemake")
@@ -35,5 +36,15 @@ def versions() -> dict[str, str]:
 def data_sets(results: Path) -> pd.DataFrame:
     """Each data file with its checksum."""
     receipts = [read_receipt(path) for path in sorted((results / "inputs").glob("*.json"))]
-    rows = [(receipt["file"], receipt["sha256"] or "missing: synthetic data stood in") for receipt in receipts]
-    return pd.DataFrame(rows, columns=["file", "sha256"])
+    rows = [
+        (
+            source.filename,
+            source.sha256 if receipt["sha256"] else "missing: synthetic data stood in",
+            module.CREDIT,
+            module.TERMS,
+        )
+        for receipt in receipts
+        for module in [datasets.find(receipt["name"])]
+        for source in module.FILES
+    ]
+    return pd.DataFrame(rows, columns=["file", "sha256", "credit", "terms"])

@@ -46,7 +46,7 @@ def pictures(experiment: str, settings: dict[str, Any], plugins: list[str], tria
 
 def judge(experiments: list[dict[str, Any]], plugins: list[str], tsv: str, tex: str) -> None:
     verdicts = [
-        claim.row(catalog.PAPER_OF[entry["name"]], entry["name"])
+        claim.row(catalog.paper_of(entry["name"]), entry["name"])
         for entry in experiments
         for claim in claims_of(entry["name"], read_trials(entry["trials"]), entry["settings"], plugins)
     ]

@@ -32,7 +32,7 @@ def report(root: str, scale: str, sections: list[dict[str, Any]]) -> None:
         machines.update(trials.machine)
         overviews.append(_overview(trials))
         section.update(
-            paper=catalog.PAPER_OF.get(name, "Your experiments"),
+            paper=catalog.paper_of(name),
             image=base64.b64encode((folder / "figures" / f"{name}.png").read_bytes()).decode(),
             table=table.loc[:, ~table.columns.str.startswith("total_")],
             warnings=warnings_of(table),

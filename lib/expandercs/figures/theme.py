@@ -27,6 +27,8 @@ _DECODERS = {
     "am-iht": ("AM-IHT", "#44AA99", "H"),
     "am-cosamp": ("AM-CoSaMP", "#AA4499", "8"),
     "am-iht-rip1": ("AM-IHT (RIP-1)", "#663300", "x"),
+    "sampler": ("sampler", "#004488", "o"),
+    "pnp": ("plug-and-play", "#BB5566", "s"),
 }
 _PLUG_IN_COLOURS = ("#222255", "#225522", "#666633", "#663333", "#225555")
 _PLUG_IN_MARKERS = ("1", "2", "3", "4", "+", "|")

@@ -11,15 +11,17 @@ from typing import Any
 from expandercs.atomic import atomic_path
 from expandercs.experiments import catalog
 from expandercs.experiments.config import Config
-from expandercs.experiments.grid import STAND_IN, Cell, Download, Frames, Need, canonical, seed_of
+from expandercs.experiments.grid import STAND_IN, Cell, Data, Frames, Need, RawClip, canonical, seed_of
 from expandercs.experiments.runner import HOOKS
 from expandercs.pipeline.chunks import checked_cells, chunked, cost
 from expandercs.pipeline.fingerprint import Symbol, decoder_symbols, fingerprint, symbols_of
-from expandercs.signals.downloads import SOURCES
+from expandercs.signals import datasets
 
 STATE = Path(".snakemake", "expandercs")
 # The name that stands in a decoder's place for cells that have none.
 MEASURE = "measure"
+
+CLIPS = ("huang", "vtest")
 
 _INTERPRETER_MB = 700
 # Estimates are rough and a cluster's node may be slow, and a job that outlives its run time is killed.
@@ -130,13 +132,21 @@ class Plan:
         output = f"{self.root}/parts/{experiment}/{first.decoder or MEASURE}.{name}.parquet"
         plugin = self.config.plugins.get(first.decoder or "")
         stored = [{key: self._add_input(need) for key, need in cell.needs.items()} for cell in cells]
-        inputs = sorted({path for needs in stored for _, path in needs.values()})
+        inputs = sorted({path for needs in stored for _, path in needs.values() if path})
         described = [_described(cell) | {"inputs": needs} for cell, needs in zip(cells, stored, strict=True)]
         self.jobs[output] = Job(
             "experiments.trials:run_chunk",
             {"experiment": experiment, "cells": described, "plugin": plugin, "output": output},
             inputs,
-            _hooks(experiment, *HOOKS) + (decoder_symbols(first.decoder, plugin) if first.decoder else []),
+            _hooks(experiment, *HOOKS)
+            + [
+                s
+                for cell in cells
+                for need in cell.needs.values()
+                if isinstance(need, Data)
+                for s in symbols_of(f"signals.datasets.{need.name}")
+            ]
+            + (decoder_symbols(first.decoder, plugin) if first.decoder else []),
             seconds=cost(cells),
             memory_mb=max(cell.memory_mb for cell in cells),
             threads=first.threads,
@@ -147,8 +157,13 @@ class Plan:
 
     def _add_input(self, need: Need) -> tuple[str, str]:
         """The kind of the need and the file that meets it."""
-        if isinstance(need, Download):
-            return "download", self._add_download(need.name)
+        if isinstance(need, Data):
+            return "data", self._add_download(need.name)
+        if isinstance(need, RawClip):
+            source = need.source or self.config.video.source
+            if source in (*CLIPS, STAND_IN):
+                return "clip", "" if source == STAND_IN else self._add_download(source)
+            return "own clip", source
         if isinstance(need, Frames):
             return "frames", self._add_frames(need.source or self.config.video.source, need.size)
         output = f"{self.root}/inputs/matrix-{need.m}x{need.n}-{need.seed}.npy"
@@ -158,6 +173,7 @@ class Plan:
 
     def _add_download(self, name: str) -> str:
         output = f"{self.root}/inputs/{name}.json"
+        datasets.find(name)
         arguments = {"name": name, "stand_in_allowed": self.config.scale != "paper", "output": output}
         self.jobs[output] = Job("experiments.inputs:download", arguments, [self.signal_file(name)], seconds=60)
         return output
@@ -167,10 +183,10 @@ class Plan:
         return f"{STATE}/{self.config.scale}-{name}.changed"
 
     def _add_frames(self, source: str, size: int) -> str:
-        own = source not in (*SOURCES, STAND_IN)
+        own = source not in (*CLIPS, STAND_IN)
         output = f"{self.root}/inputs/frames-{f'own{seed_of(source) % 16**6:06x}' if own else source}-{size}.npz"
         if output not in self.jobs:
-            receipt = self._add_download(source) if source in SOURCES else None
+            receipt = self._add_download(source) if source in CLIPS else None
             options = self.config.video.model_dump(exclude={"source"})
             origin = {"source": "file" if own else source, "path": source if own else None, "receipt": receipt}
             self.jobs[output] = Job(

@@ -19,7 +19,7 @@ from expandercs.experiments.config_file import read_config
 from expandercs.experiments.inputs import DATA, is_outdated, read_receipt
 from expandercs.pipeline.plan import MEASURE, STATE, Job, Plan, rule_name
 from expandercs.pipeline.restart import clear_up_after_killed_runs, mark_this_run
-from expandercs.signals.downloads import SOURCES
+from expandercs.signals import datasets
 from expandercs.threads import usable_cores
 
 log = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ class Pipeline:
         return {"target": wildcards.experiment, "title": catalog.load(wildcards.experiment).TITLE}
 
     def paper(self, wildcards: Any) -> str:
-        return catalog.PAPER_OF.get(wildcards.experiment, "Your experiments")
+        return catalog.paper_of(wildcards.experiment)
 
     @cached_property
     def _local(self) -> bool:
@@ -88,7 +88,7 @@ class Pipeline:
     def _watch_downloads(self) -> None:
         """Make the download rule run again when a file has turned up or changed, and only then."""
         STATE.mkdir(parents=True, exist_ok=True)
-        for name, source in SOURCES.items():
+        for name in datasets.names():
             signal, receipt_path = Path(self.plan.signal_file(name)), Path(f"{self.root}/inputs/{name}.json")
             receipt = read_receipt(receipt_path) if receipt_path.exists() else None
             # A rule that failed has lost its receipt, and the signal stays up until it succeeds.
@@ -100,7 +100,10 @@ class Pipeline:
                 signal.write_text("")
                 os.utime(signal, (1, 1))
             if receipt and receipt["sha256"] is None:
-                log.warning("WARNING: synthetic data stands in for %s until it turns up.", DATA / source.filename)
+                log.warning(
+                    "WARNING: synthetic data stands in for %s until it turns up.",
+                    DATA / datasets.find(name).FILES[0].filename,
+                )
 
 
 class Lookup:

@@ -1,14 +1,15 @@
-"""The data sets that the pipeline downloads, and where it looks for them."""
+"""Find a data set's files, or download them."""
 
 import hashlib
 import io
 import os
 import threading
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from expandercs.atomic import atomic_path
+from expandercs.signals import datasets
+from expandercs.signals.datasets import Source
 
 CONNECT_SECONDS = 4.0
 STALL_SECONDS = 10.0
@@ -16,33 +17,6 @@ STALL_SECONDS = 10.0
 MOST_BYTES = 2**26
 
 Folder = str | os.PathLike[str]
-
-
-@dataclass(frozen=True)
-class Source:
-    filename: str
-    url: str
-    sha256: str
-
-
-SOURCES = {
-    "huang": Source(
-        "ImgMask1.mat",
-        "https://raw.githubusercontent.com/YanhaoZhang1/DivSBL/54ba61ae9f97c9e25c9160691a1d3e141e411729/"
-        "StructOMP%20Released%202/Graph/ImgMask1.mat",
-        "b33e043162fa1486e11a1521dd0aeca21c55cacfb81fe153ceb4bfc70fdec528",
-    ),
-    "vtest": Source(
-        "vtest.avi",
-        "https://raw.githubusercontent.com/opencv/opencv/4.12.0/samples/data/vtest.avi",
-        "45cddc9490be69345cbdab64ca583be65987e864ca408038e648db99e10516cf",
-    ),
-    "mobil": Source(
-        "mobil.npy",
-        "https://raw.githubusercontent.com/PyLops/pylops/v2.5.0/testdata/deblending/mobil.npy",
-        "93124c87d7b907e53df05e02fca07a9aeb040aa5e4a0c797b3c002ae5ba9311d",
-    ),
-}
 
 
 class Unavailable(RuntimeError):
@@ -58,21 +32,31 @@ def offline() -> bool:
 
 
 def locate(name: str, data_folder: Folder) -> Path | None:
-    """The file in the data folder, or else in EXPANDERCS_DATA_MIRROR. Its content is not checked."""
+    """The data set's first file, in the data folder or else in EXPANDERCS_DATA_MIRROR. Its content is not checked."""
+    return locate_file(datasets.find(name).FILES[0], data_folder)
+
+
+def locate_file(source: Source, data_folder: Folder) -> Path | None:
     folders = [Path(data_folder)]
     if mirror := os.environ.get("EXPANDERCS_DATA_MIRROR"):
         folders.append(Path(mirror).expanduser())
-    candidates = (folder / _source(name).filename for folder in folders)
+    candidates = (folder / source.filename for folder in folders)
     return next((path for path in candidates if os.path.isfile(path)), None)
 
 
 def fetch(name: str, data_folder: Folder) -> Path:
-    """The verified file: the one that `locate` finds, or else a download, which is saved in the data folder."""
-    import pooch
+    """The data set's verified file, or the first if it has several: see `fetch_all`."""
+    return fetch_all(name, data_folder)[0]
 
-    source = _source(name)
-    if found := locate(name, data_folder):
-        if (digest := pooch.file_hash(str(found))) != source.sha256:
+
+def fetch_all(name: str, data_folder: Folder) -> list[Path]:
+    """The verified files: those on this machine, or else downloads, which are saved in the data folder."""
+    return [_fetch_file(source, data_folder) for source in datasets.find(name).FILES]
+
+
+def _fetch_file(source: Source, data_folder: Folder) -> Path:
+    if found := locate_file(source, data_folder):
+        if (digest := hashlib.sha256(found.read_bytes()).hexdigest()) != source.sha256:
             raise ChecksumError(
                 f"{found} has the wrong checksum: its SHA-256 is {digest}, not {source.sha256}. "
                 f"The file was left as it is; move it away, or replace it with {source.url}"
@@ -96,13 +80,7 @@ def fetch(name: str, data_folder: Folder) -> Path:
                 scratch.write_bytes(content)
     except OSError as error:
         raise Unavailable(f"{source.filename} could not be downloaded: {_cause(error)}. {advice}") from error
-    return fetch(name, data_folder)
-
-
-def _source(name: str) -> Source:
-    if name not in SOURCES:
-        raise ValueError(f"there is no data set {name!r}; the choices are {', '.join(SOURCES)}")
-    return SOURCES[name]
+    return _fetch_file(source, data_folder)
 
 
 class _Buffer(io.BytesIO):

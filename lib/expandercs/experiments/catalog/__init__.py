@@ -1,34 +1,50 @@
-"""One module for each target. docs/architecture.md describes what a module defines."""
+"""One module for each target, with its default grid beside it. docs/experiments.md describes what a module defines."""
 
+import pkgutil
+from functools import cache
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
+from typing import Any
 
-PAPERS = {
-    "Kyrillidis et al. 2016": (
-        "feasibility",
-        "block_success",
-        "dense_vs_expander",
-        "scaling_table",
-        "video_frames",
-        "video_group_size",
-        "video_measurements",
-    ),
-    "Bah et al. 2014": ("sample_complexity", "constant_degree", "group_recovery", "wavelet_image"),
-    "Berinde et al. 2008": ("phase_transition", "rip1", "lp_guarantee", "decode_time"),
-    "Chandar et al. 2010": ("minmax_guarantee",),
-    "Hegde et al. 2015": ("tail_only_failure", "oracle_quality", "cemd_recovery", "cemd_seismic"),
-    "Beyond the papers": ("shootout", "noise_robustness", "video_rate"),
-}
-PAPER_OF = {name: paper for paper, names in PAPERS.items() for name in names}
+from expandercs.experiments.config_file import read_config
 
 # The module behind every grid that a user defines in the config.
 CUSTOM = "custom"
+# The report's heading for an experiment that names no PAPER.
+BEYOND = "Beyond the papers"
+
+
+@cache
+def _modules() -> frozenset[str]:
+    return frozenset(module.name for module in pkgutil.iter_modules(__path__) if module.name.isidentifier()) - {CUSTOM}
+
+
+def is_built_in(experiment: str) -> bool:
+    return experiment in _modules()
+
+
+def names() -> list[str]:
+    """The built-in experiments in the report's order: by ORDER and then by name, with each paper's kept together."""
+    ordered = sorted(_modules(), key=lambda name: (getattr(load(name), "ORDER", float("inf")), name))
+    papers = [paper_of(name) for name in ordered]
+    return sorted(ordered, key=lambda name: papers.index(paper_of(name)))
 
 
 def module_name(experiment: str) -> str:
     """The name of the experiment's module, here and in `figures`."""
-    return experiment if experiment in PAPER_OF else CUSTOM
+    return experiment if is_built_in(experiment) else CUSTOM
 
 
 def load(experiment: str) -> ModuleType:
     return import_module(f"{__name__}.{module_name(experiment)}")
+
+
+def paper_of(experiment: str) -> str:
+    return getattr(load(experiment), "PAPER", BEYOND)
+
+
+@cache
+def default_grid(experiment: str) -> dict[str, Any]:
+    file = Path(__file__).with_name(f"{experiment}.yaml")
+    return read_config(file) if is_built_in(experiment) and file.is_file() else {}

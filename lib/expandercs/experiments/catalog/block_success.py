@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from expandercs.experiments.catalog.block_problems import SuccessCurve, block_instance
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common.block_problems import SuccessCurve, block_instance
 from expandercs.experiments.grid import Cell, Instance, Point, Trial
 from expandercs.experiments.settings import DecoderName
 from expandercs.experiments.summary import crossing, ratio, summarise
 
+PAPER = "Kyrillidis et al. 2016"
+ORDER = 12
 TITLE = "Block structure saves measurements"
 CAPTION = (
     "Success against m on an expander, with 95% bands. The further left a curve rises, the fewer measurements the "

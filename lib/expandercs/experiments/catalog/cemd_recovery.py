@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from expandercs.decoders.problem import Recovery
-from expandercs.experiments.catalog.error_traces import median_traces, tracer, traces_of
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common.error_traces import median_traces, tracer, traces_of
 from expandercs.experiments.grid import Cell, Instance, Point, Trial
 from expandercs.experiments.settings import BaseSettings, Count, Length
 from expandercs.experiments.summary import NOTHING, Interval, bootstrap, crossing, ratio, summarise
@@ -20,6 +20,8 @@ from expandercs.sensing.expander import expander
 from expandercs.signals.cemd import cemd_signal
 from expandercs.signals.synthetic import noise_at
 
+PAPER = "Hegde et al. 2015"
+ORDER = 53
 TITLE = "Approximate projections recover CEMD signals"
 CAPTION = (
     "Success against m, with the default step (top) and as the algorithms are printed (middle). Solid lines use the "

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from expandercs.decoders.problem import Recovery
-from expandercs.experiments.grid import STAND_IN, Cell, Download, Instance, Point, Trial
+from expandercs.experiments.grid import Cell, Data, Instance, Point, Trial
 from expandercs.experiments.metrics import score
 from expandercs.experiments.rows import unpack_pictures
 from expandercs.experiments.settings import BaseSettings, Count, Fraction
@@ -16,8 +16,10 @@ from expandercs.experiments.summary import summarise
 from expandercs.models.cemd import CEMD
 from expandercs.models.sparse import Sparse
 from expandercs.sensing.expander import expander
-from expandercs.signals.seismic import SAMPLES, TRACES, load_gather
+from expandercs.signals.seismic import SAMPLES, TRACES
 
+PAPER = "Hegde et al. 2015"
+ORDER = 54
 TITLE = "The CEMD model on a seismic gather"
 CAPTION = (
     "A window of a gather (time runs down), recovered from an expander sketch with the CEMD model and with plain "
@@ -58,17 +60,17 @@ def cells(settings: Settings) -> Iterator[Cell]:
                 {**shared, "rate": rate},
                 settings.trials,
                 options={"max_iterations": settings.max_iterations},
-                needs={"gather": Download("mobil")},
+                needs={"gather": Data("mobil")},
                 seconds=work * (8e-7 if decoder in _STRUCTURED else 1.5e-7),
             )
 
 
 def draw(point: Point, trial: Trial) -> Instance:
-    model, path = CEMD(point["shape"], point["s"], point["budget"]), trial.inputs["gather"]
-    window = load_gather(path)[point["first_sample"] :][: model.shape[0], : model.shape[1]]
+    model, gather = CEMD(point["shape"], point["s"], point["budget"]), trial.inputs["gather"]
+    window = gather.value[point["first_sample"] :][: model.shape[0], : model.shape[1]]
     x = window.reshape(-1) / np.abs(window).max()
     A = expander(round(point["rate"] * model.n), model.n, point["d"], trial.seed)
-    return Instance(A, x, A @ x, model, source="mobil" if path else STAND_IN, extra={"pictured": trial.index == 0})
+    return Instance(A, x, A @ x, model, source=gather.source, extra={"pictured": trial.index == 0})
 
 
 def arguments(cell: Cell, instance: Instance) -> dict[str, Any]:

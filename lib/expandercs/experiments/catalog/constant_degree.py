@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from expandercs.experiments.catalog import threshold_search
-from expandercs.experiments.catalog.threshold_search import fewest_rows, growth, published, thresholds
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common import threshold_search
+from expandercs.experiments.common.threshold_search import fewest_rows, growth, published, thresholds
 from expandercs.experiments.grid import Cell
 from expandercs.experiments.settings import Count
 from expandercs.experiments.summary import NOTHING
 
+PAPER = "Bah et al. 2014"
+ORDER = 22
 TITLE = "With a tree model the sketch need not grow with the signal"
 CAPTION = (
     "The fewest measurements m* at which the median relative ℓ1 error is below 1e-5, with 95% intervals, for subtrees "

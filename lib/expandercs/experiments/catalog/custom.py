@@ -19,6 +19,7 @@ from expandercs.sensing.dense import gaussian, rademacher
 from expandercs.sensing.expander import MOST_STORED_EDGES, expander
 from expandercs.signals.synthetic import NONNEGATIVE_VALUES, block_signal, noise_at
 
+PAPER = "Your experiments"
 TITLE = "Your own grid"
 CAPTION = (
     "Success against the number of measurements, with 95% bands, for each signal (rows) and matrix (columns). "

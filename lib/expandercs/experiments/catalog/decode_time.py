@@ -18,6 +18,8 @@ from expandercs.models.sparse import Sparse
 from expandercs.sensing.bit_tests import BitTests
 from expandercs.sensing.expander import expander
 
+PAPER = "Berinde et al. 2008"
+ORDER = 34
 TITLE = "Decoding time against the signal's length"
 CAPTION = (
     "Median CPU time on one thread, with the exponent fitted to the upper half of each curve. Decoders that visit "

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from expandercs.experiments.catalog.block_problems import SuccessCurve, block_instance
-from expandercs.experiments.catalog.selection import Selectable, selected
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common.block_problems import SuccessCurve, block_instance
+from expandercs.experiments.common.selection import Selectable, selected
 from expandercs.experiments.grid import Cell, Instance, Point, Trial
 from expandercs.experiments.summary import crossing, ratio, summarise
 
+PAPER = "Kyrillidis et al. 2016"
+ORDER = 13
 TITLE = "Expanders against Gaussian matrices"
 CAPTION = (
     "Success of ℓ2,1 against m, on the same block-sparse signals, with 95% bands. The horizontal gap between the "

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from expandercs.experiments.catalog.block_problems import check_shape, paper_degree
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common.block_problems import check_shape, paper_degree
 from expandercs.experiments.grid import Cell, Point, Trial
 from expandercs.experiments.settings import BaseSettings, Count, Length, Strict
 from expandercs.experiments.summary import Interval
 from expandercs.sensing.expander import expander
 from expandercs.signals.synthetic import block_signal
 
+PAPER = "Kyrillidis et al. 2016"
+ORDER = 11
 TITLE = "Where the ℓ2,1 guarantee applies"
 CAPTION = (
     "Left: the ℓ1 bound of Berinde et al. needs ε < 1/6, and the ℓ2,1 bound of Theorem 4.1 needs ε < 1 / (2 + 4g). "

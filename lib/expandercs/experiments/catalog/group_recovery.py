@@ -16,6 +16,8 @@ from expandercs.models.groups import Groups
 from expandercs.sensing.expander import expander
 from expandercs.signals.structured import chain_groups, group_signal
 
+PAPER = "Bah et al. 2014"
+ORDER = 23
 TITLE = "Overlapping groups: fewer measurements, and errors in proportion to noise and tail"
 CAPTION = (
     "Left: success against m, with 95% bands, for a chain of overlapping groups of unequal size. Step 1 is the "

@@ -8,7 +8,8 @@ import pandas as pd
 from pydantic import Field
 
 from expandercs.decoders.problem import Recovery
-from expandercs.experiments.catalog.certified import (
+from expandercs.experiments.claims import Claim
+from expandercs.experiments.common.certified import (
     GRAPH,
     Graph,
     fixed_graph,
@@ -17,13 +18,14 @@ from expandercs.experiments.catalog.certified import (
     tail_norm,
     with_tail,
 )
-from expandercs.experiments.claims import Claim
 from expandercs.experiments.grid import Cell, Instance, Point, Trial
 from expandercs.experiments.rows import RAISED
 from expandercs.experiments.settings import BaseSettings, Count, Positive
 from expandercs.experiments.summary import exactly, summarise
 from expandercs.sensing.diagnostics import guarantees
 
+PAPER = "Berinde et al. 2008"
+ORDER = 33
 TITLE = "LP decoding is stable"
 CAPTION = (
     "The ℓ1 error grows in proportion to the tail (top) and to the noise (bottom): median and range over the trials. "

@@ -8,7 +8,8 @@ import pandas as pd
 from pydantic import Field
 
 from expandercs.decoders.problem import Recovery
-from expandercs.experiments.catalog.certified import (
+from expandercs.experiments.claims import Claim
+from expandercs.experiments.common.certified import (
     GRAPH,
     Graph,
     fixed_graph,
@@ -17,13 +18,14 @@ from expandercs.experiments.catalog.certified import (
     tail_norm,
     with_tail,
 )
-from expandercs.experiments.claims import Claim
 from expandercs.experiments.grid import Cell, Instance, Point, Trial
 from expandercs.experiments.rows import RAISED
 from expandercs.experiments.settings import BaseSettings, Count, Fraction, Length, Positive, Strict
 from expandercs.experiments.summary import NOTHING, Interval, bootstrap, crossing, exactly, ratio, summarise
 from expandercs.sensing.diagnostics import guarantees
 
+PAPER = "Chandar et al. 2010"
+ORDER = 41
 TITLE = "Min/max message passing"
 CAPTION = (
     "Left: success against k. Middle: iterations as n, m and k grow together, median and range. Right: the ℓ1 error of "

@@ -9,14 +9,15 @@ import pandas as pd
 
 from expandercs.decoders.fitting.least_squares import least_squares
 from expandercs.decoders.problem import Recovery
-from expandercs.experiments.catalog import signal_classes as shared
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common import signal_classes as shared
 from expandercs.experiments.grid import Cell, Instance, Point, Trial
 from expandercs.experiments.rows import SKIPPED
 from expandercs.experiments.settings import Length
 from expandercs.experiments.summary import bootstrap, summarise
 from expandercs.signals.synthetic import noise_at
 
+ORDER = 62
 TITLE = "Noisy measurements"
 CAPTION = (
     "Median relative error against the signal-to-noise ratio of y, as a multiple of the error of least squares on "

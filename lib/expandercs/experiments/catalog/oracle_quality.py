@@ -17,6 +17,8 @@ from expandercs.models.cemd import CEMD
 from expandercs.models.guarantees import boosted_factor, ratios
 from expandercs.signals.cemd import cemd_signal
 
+PAPER = "Hegde et al. 2015"
+ORDER = 52
 TITLE = "The CEMD oracles keep their guarantees"
 CAPTION = (
     "Norms kept by the head and left out by the tail, over those of the exact projection. Lines are medians and bands "

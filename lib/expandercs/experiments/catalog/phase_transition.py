@@ -16,6 +16,8 @@ from expandercs.experiments.transitions import predicted_rho
 from expandercs.sensing.expander import expander
 from expandercs.signals.synthetic import sparse_signal
 
+PAPER = "Berinde et al. 2008"
+ORDER = 31
 TITLE = "Sparse matrices match the Gaussian phase transition"
 CAPTION = (
     "Success rate of ℓ1 minimisation with a sparse binary matrix. The line is the computed transition for Gaussian "

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from expandercs.experiments.catalog.certified import GRAPH, Family, Shape, build
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common.certified import GRAPH, Family, Shape, build
 from expandercs.experiments.grid import Cell, Point, Trial
 from expandercs.experiments.rows import MEASURED
 from expandercs.experiments.settings import BaseSettings, Count
 from expandercs.experiments.summary import exactly
 from expandercs.sensing.diagnostics import distortion, epsilon_from_rip1, expansion_profile
 
+PAPER = "Berinde et al. 2008"
+ORDER = 32
 TITLE = "Expansion and RIP-1 are the same property"
 CAPTION = (
     "Left: the expansion ε, exact or between a lower and an upper bound. Middle: the largest observed loss of ℓ1 norm, "

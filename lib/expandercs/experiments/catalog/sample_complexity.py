@@ -4,14 +4,16 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from expandercs.experiments.catalog import threshold_search
-from expandercs.experiments.catalog.threshold_search import extra_rise, fewest_rows, growth, published, thresholds
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common import threshold_search
+from expandercs.experiments.common.threshold_search import extra_rise, fewest_rows, growth, published, thresholds
 from expandercs.experiments.grid import Cell
 from expandercs.experiments.settings import Count
 from expandercs.experiments.summary import NOTHING, Interval, ratio
 from expandercs.models.degrees import group_degree, tree_degree
 
+PAPER = "Bah et al. 2014"
+ORDER = 21
 TITLE = "A model shortens the sketch"
 CAPTION = (
     "The fewest measurements m* at which the median relative ℓ1 error is below 1e-5, with 95% intervals. Lower is "

@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from expandercs.experiments.catalog.block_problems import (
+from expandercs.experiments.claims import Claim
+from expandercs.experiments.common.block_problems import (
     SECONDS_AN_ENTRY,
     batch_of,
     block_instance,
     check_shape,
     paper_degree,
 )
-from expandercs.experiments.catalog.selection import Selectable, selected
-from expandercs.experiments.claims import Claim
+from expandercs.experiments.common.selection import Selectable, selected
 from expandercs.experiments.grid import Cell, Instance, Point, Trial
 from expandercs.experiments.settings import Count, Fraction, Length, Positive, Strict
 from expandercs.experiments.summary import NOTHING, Interval, bootstrap, exactly, summarise
 
+PAPER = "Kyrillidis et al. 2016"
+ORDER = 14
 TITLE = "Time and error of ℓ2,1 as n grows"
 CAPTION = (
     "Medians beside the paper's. Compare the two matrices within one source: the paper's times come from another "

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from expandercs.experiments.catalog import signal_classes as shared
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common import signal_classes as shared
 from expandercs.experiments.grid import Cell, Point
 from expandercs.experiments.rows import SKIPPED
 from expandercs.experiments.settings import Length
 from expandercs.experiments.summary import NOTHING, Interval, crossing, rate, ratio, summarise
 
+ORDER = 61
 TITLE = "All decoders side by side"
 CAPTION = (
     "Measurements for 90% success against the median time at the first m on the grid that reaches it, with 95% "

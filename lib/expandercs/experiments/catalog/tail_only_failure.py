@@ -9,8 +9,8 @@ import pandas as pd
 from pydantic import Field
 
 from expandercs.decoders.problem import Recovery
-from expandercs.experiments.catalog.error_traces import median_traces, tracer
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common.error_traces import median_traces, tracer
 from expandercs.experiments.grid import Cell, Instance, Point, Trial
 from expandercs.experiments.settings import BaseSettings, Count, Positive
 from expandercs.experiments.summary import rate, summarise
@@ -18,6 +18,8 @@ from expandercs.models.guarantees import ratios
 from expandercs.models.sparse import Sparse
 from expandercs.sensing.dense import rademacher
 
+PAPER = "Hegde et al. 2015"
+ORDER = 51
 TITLE = "A tail oracle alone is not enough"
 CAPTION = (
     "One spike, measured by a Rademacher matrix. Once n is large, the empty support is a valid tail approximation of "

@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from expandercs.experiments.catalog import frame_problems as shared
-from expandercs.experiments.catalog.block_problems import sensing_matrix
-from expandercs.experiments.catalog.selection import selected
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common import frame_problems as shared
+from expandercs.experiments.common.block_problems import sensing_matrix
+from expandercs.experiments.common.selection import selected
 from expandercs.experiments.grid import Cell, Instance, Point, StoredGaussian, Trial, seed_of
 from expandercs.experiments.settings import Count, Fraction
 from expandercs.experiments.summary import NOTHING, Interval, bootstrap
 
+PAPER = "Kyrillidis et al. 2016"
+ORDER = 15
 TITLE = "Video frames from compressed measurements"
 CAPTION = (
     "Top: frames from sparse to dense, beside their recoveries. Bottom: the PSNR of every frame, and the time that "

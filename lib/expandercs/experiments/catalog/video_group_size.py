@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from expandercs.experiments.catalog import frame_problems as shared
-from expandercs.experiments.catalog.selection import selected
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common import frame_problems as shared
+from expandercs.experiments.common.selection import selected
 from expandercs.experiments.grid import Cell
 from expandercs.experiments.settings import Count, Fraction
 
+PAPER = "Kyrillidis et al. 2016"
+ORDER = 16
 TITLE = "The size of the groups"
 CAPTION = (
     "The clip's densest frame, with groups of g consecutive pixels of a column. Long groups straddle the edges of "

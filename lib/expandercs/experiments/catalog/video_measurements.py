@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from expandercs.experiments.catalog import frame_problems as shared
-from expandercs.experiments.catalog.selection import selected
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common import frame_problems as shared
+from expandercs.experiments.common.selection import selected
 from expandercs.experiments.grid import Cell
 from expandercs.experiments.settings import Count, Fraction
 
+PAPER = "Kyrillidis et al. 2016"
+ORDER = 17
 TITLE = "The number of measurements"
 CAPTION = (
     "The clip's densest frame, from m = ⌈rate · n⌉ measurements. Follow a column down to see the noise clear, and "

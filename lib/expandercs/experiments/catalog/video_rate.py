@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from expandercs.experiments.catalog import frame_problems as shared
 from expandercs.experiments.claims import Claim
+from expandercs.experiments.common import frame_problems as shared
 from expandercs.experiments.grid import Cell, Frames, Instance, Point, Trial
 from expandercs.experiments.metrics import PSNR_CAP
 from expandercs.experiments.rows import unpack_pictures
@@ -17,6 +17,7 @@ from expandercs.experiments.settings import BaseSettings, Count, DecoderName, Fr
 from expandercs.experiments.summary import bootstrap, summarise
 from expandercs.sensing.expander import expander
 
+ORDER = 63
 TITLE = "Picture quality for each measurement"
 CAPTION = (
     "Mean PSNR over frames of all densities, with a band from the worst frame to the best. The pictures show the "

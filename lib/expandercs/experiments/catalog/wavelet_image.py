@@ -15,6 +15,8 @@ from expandercs.experiments.settings import BaseSettings, Count, Fraction
 from expandercs.experiments.summary import summarise
 from expandercs.sensing.expander import expander
 
+PAPER = "Bah et al. 2014"
+ORDER = 24
 TITLE = "A photograph from a sketch of its wavelet coefficients"
 CAPTION = (
     "Above: scikit-image's camera and its recoveries from one sketch. Below: PSNR against the number k of "

@@ -10,14 +10,14 @@ import pandas as pd
 from pydantic import Field
 
 from expandercs.decoders.problem import Recovery
-from expandercs.experiments.catalog.block_problems import (
+from expandercs.experiments.common.block_problems import (
     SECONDS_AN_ENTRY,
     batch_of,
     check_shape,
     paper_degree,
     sensing_matrix,
 )
-from expandercs.experiments.catalog.selection import Selectable
+from expandercs.experiments.common.selection import Selectable
 from expandercs.experiments.grid import Cell, Frames, Instance, Point, Trial
 from expandercs.experiments.metrics import PSNR_CAP
 from expandercs.experiments.rows import unpack_pictures

@@ -1,0 +1,9 @@
+# Kyrillidis et al. 2016, Figure 6.
+decoders: [l1, l21]
+rate: 0.3
+group_sizes: [4, 8, 16]
+tolerance: 1e-3
+time_limit: 100
+smoke: {size: 32, dense_size: 16, d: 7, group_sizes: [4, 8], draws: 1}
+quick: {size: 256, dense_size: 48, d: 7, draws: 3, run: [{draws: 1}, {matrix: expander, decoder: l21}]}
+paper: {size: 256, draws: 10}

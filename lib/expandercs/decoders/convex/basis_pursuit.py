@@ -15,6 +15,7 @@ from expandercs.decoders.convex.program import Candidate, Program, Stopped
 from expandercs.decoders.convex.working_set import working_set
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
+from expandercs.models.offers import offers_of
 from expandercs.sensing.sparse import SparseMatrix
 
 _COMPLEXITY = "one product with A and one with Aᵀ an iteration; O(m³) an iteration for small m"
@@ -42,9 +43,9 @@ def l1(problem: Problem, *, weights: Any = None, tolerance: float = 1e-6, max_it
 
 
 def _without_disjoint_groups(problem: Problem) -> str | None:
-    if not hasattr(problem.model, "members"):
+    if (groups := offers_of(problem.model).groups) is None:
         return "it needs a Blocks or Groups model"
-    return None if problem.model.disjoint else "it needs groups that do not overlap"
+    return None if groups.disjoint else "it needs groups that do not overlap"
 
 
 @decoder(
@@ -66,8 +67,8 @@ def l21(problem: Problem, *, weights: Any = None, tolerance: float = 1e-6, max_i
 
 def _group_norm(problem: Problem, weights: Any) -> GroupNorm:
     """The model's groups as a partition: an entry in no group becomes a group of its own, with weight 1."""
-    n = problem.A.shape[1]
-    pointers, members = (np.asarray(part, dtype=np.int64) for part in (problem.model.pointers, problem.model.members))
+    n, groups = problem.A.shape[1], offers_of(problem.model).groups
+    pointers, members = (np.asarray(part, dtype=np.int64) for part in (groups.pointers, groups.members))
     weights = _checked_weights(weights, len(pointers) - 1)
     if len(members) < n:
         alone = np.setdiff1d(np.arange(n), members)

@@ -6,8 +6,8 @@ import numpy as np
 
 from expandercs.decoders.convex.metric import Metric
 from expandercs.decoders.convex.program import STRICT_GAP, Candidate, Program
-from expandercs.decoders.convex.restricted import conjugate_gradients
 from expandercs.decoders.convex.working_set import working_set
+from expandercs.decoders.fitting.columns import conjugate_gradients
 
 # The head of x is its largest groups, with this share of m entries in all. If the iterates tend to a sparse x, the
 # rest (the tail) shrinks in step with the misfit. Otherwise it stays, and the ratio of the two grows without bound.
@@ -75,5 +75,5 @@ class Finisher:
 
         excess = metric.half(residual - program.nearest_noise(residual))
         accuracy = 0.1 * program.fit_tolerance / max(program.misfit(residual), program.fit_tolerance)
-        steps = conjugate_gradients(program, lambda z: metric.half(program.A.forward(lifted(z))), excess)
+        steps = conjugate_gradients(lambda z: metric.half(program.A.forward(lifted(z))), excess, program.check_time)
         return next((x + lifted(z) for z, remaining in steps if remaining <= accuracy), x)

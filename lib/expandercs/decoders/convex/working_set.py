@@ -4,7 +4,7 @@ import numpy as np
 
 from expandercs.compiled import kernel
 from expandercs.decoders.convex.program import STRICT_GAP, Candidate, Program
-from expandercs.decoders.convex.restricted import Columns
+from expandercs.decoders.fitting.columns import Columns
 from expandercs.sensing.sparse import SparseMatrix
 
 _MOST_ROUNDS = 14
@@ -31,8 +31,8 @@ def working_set(program: Program, start: Candidate | None = None) -> Candidate |
             break
         program.begin_iteration()
         if len(groups):
-            columns = Columns(program, norm.entries_of(groups))
-            x[columns.entries], residual = columns.fit(x[columns.entries])
+            columns = Columns(program.A, norm.entries_of(groups), program.check_time)
+            x[columns.entries], residual = columns.fit(program.y, x[columns.entries], program.misfit)
             misfit = program.misfit(residual)
             if misfit <= 10 * program.resolution:
                 return _certified(program, x, u, columns)
@@ -74,7 +74,7 @@ def _certified(program: Program, x: np.ndarray, u: np.ndarray, columns: Columns)
     for _ in range(_MOST_ROUNDS):
         program.begin_iteration()
         if not np.array_equal(entries, columns.entries):
-            columns = Columns(program, entries)
+            columns = Columns(program.A, entries, program.check_time)
         change = targets - columns.part.adjoint_product(u)
         error = 0.01 * goal * np.linalg.norm(targets) if precise else 0.03 * np.linalg.norm(change)
         u = u + columns.lift(change, error)

@@ -1,15 +1,15 @@
 """Products with an expander beside SciPy's, and the time from a new interpreter to a first answer."""
 
-import subprocess
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 import expandercs as xcs
-from benchmarks.harness import Comparison, best_time, peak_mb
+from benchmarks.harness import Comparison, peak_mb, race
+from benchmarks.released import command
 
+TITLE = "Products and start-up"
 M, N, D = 2**17, 2**20, 7
 FIRST_RECOVERY = """
 import numpy as np, expandercs as xcs
@@ -24,21 +24,18 @@ def products() -> None:
     A.T @ (A @ np.ones(N))
 
 
-def in_new_interpreter(script: str) -> Callable[[], object]:
-    return partial(subprocess.run, [sys.executable, "-c", script], check=True)
-
-
 def run() -> Iterator[Comparison]:
     A, rng = xcs.expander(M, N, D), np.random.default_rng(0)
     compressed, x, y = A.tocsc(), rng.standard_normal(N), rng.standard_normal(M)
     memory = peak_mb(products)
     for name, ours, peer, vector in (("A @ x", A, compressed, x), ("A.T @ y", A.T, compressed.T, y)):
-        times = [best_time(partial(operator.__matmul__, vector), 20) for operator in (ours, peer)]
+        times = race(partial(ours.__matmul__, vector), partial(peer.__matmul__, vector), repeats=20)
         yield Comparison(f"`{name}`, n = 2²⁰, d = 7", times[0], "SciPy CSC", times[1], memory)
 
-    floor = best_time(in_new_interpreter("import numba, scipy.sparse.linalg"))
-    for decoder in ("auto", "l1"):
-        script = FIRST_RECOVERY.format(decoder=decoder)
-        seconds, memory = best_time(in_new_interpreter(script)), peak_mb(exec, script, {})
+    scripts = {decoder: FIRST_RECOVERY.format(decoder=decoder) for decoder in ("auto", "l1")}
+    calls = [command("-c", script) for script in ("import numba, scipy.sparse.linalg", *scripts.values())]
+    floor, *times = race(*calls, repeats=3, budget=6)
+    for (decoder, script), seconds in zip(scripts.items(), times, strict=True):
         name = f"Import and a first `{decoder}` recovery, warm cache"
-        yield Comparison(name, seconds, "importing numba and SciPy", floor, memory, "under 1.5 s", seconds < 1.5)
+        remark = f"importing numba and SciPy alone takes {floor:.2f} s"
+        yield Comparison(name, seconds, peak_mb=peak_mb(exec, script, {}), remark=remark)

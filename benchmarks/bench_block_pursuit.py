@@ -1,15 +1,13 @@
-"""`l21` on the 16 expander rows of Table 1 of Kyrillidis et al. 2016, beside the fastest peer on each row.
+"""`l21` on the 16 expander rows of Table 1 of Kyrillidis et al. 2016, with default options and its certificate.
 
-Each row is one instance with ‖x‖₂ = 1. Our time is the whole `recover` call with default options, certificate
-included. A peer gets the matrix as a ready CSC array, is compiled before it is timed, and runs at the lowest of its
-efforts that reaches an error of 1e-6. A peer that takes over 1.5 s on a row, or never reaches that error, is left out
-of the later, larger rows. A time is the best of 25 calls for us, and of 6 for a peer that takes under 0.5 s.
-The summary is the geometric mean over the rows.
+The general solvers are spgl1 with a group projector, skglm, celer, pyproximal and HiGHS. Each gets a ready CSC array
+and runs at its lowest effort that reaches an error of 10⁻⁶; one that takes over 1.5 s is left out of the larger rows.
+Much of our lead comes from the screen, which drops every block that touches a zero of y, so peers are shown with it
+too. Times are geometric means over the rows.
 """
 
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -17,13 +15,15 @@ import scipy.sparse
 
 import expandercs as xcs
 from benchmarks import convex_peers as peers
-from benchmarks.harness import Comparison, best_time, peak_mb
+from benchmarks.harness import Comparison, peak_mb, race, timed
 from expandercs.signals.synthetic import block_signal
 
+TITLE = "Basis pursuit on exact measurements"
 # n and the size of a block.
 SIZES = [(10_000, 10), (20_000, 10), (50_000, 10), (100_000, 20)]
 BLOCKS = [30, 40, 50, 60]
-PEER_ERROR, OUR_ERROR = 1e-6, 1e-9
+PEER_ERROR = 1e-6
+SCREENED = {"the screen and spgl1": peers.screened(peers.spgl1), "the screen and lsqr": peers.screened(peers.lsqr)}
 
 
 def instance(n: int, size: int, k: int) -> tuple:
@@ -39,17 +39,18 @@ def solve_row(n: int, size: int, k: int) -> None:
     xcs.recover(A, y, "l21", model=xcs.Blocks(n, size))
 
 
-def peer_time(peer: peers.Peer, A: scipy.sparse.csc_array, x: np.ndarray, y: np.ndarray, size: int) -> float:
-    """Seconds at the lowest effort that is accurate enough, or infinity."""
+def calibrated(
+    peer: peers.Peer, A: scipy.sparse.csc_array, x: np.ndarray, y: np.ndarray, size: int
+) -> tuple[Callable[[], np.ndarray], float]:
+    """The call at the lowest effort that is accurate enough, and its seconds: infinite if no effort is."""
     for effort in range(peers.EFFORTS):
-        started = time.perf_counter()
-        error = np.linalg.norm(peer(A, y, size, effort) - x)
-        seconds = time.perf_counter() - started
-        if error <= PEER_ERROR:
-            return min(seconds, best_time(partial(peer, A, y, size, effort), 5)) if seconds < 0.5 else seconds
+        call = partial(peer, A, y, size, effort)
+        found, seconds = timed(call)
+        if np.linalg.norm(found - x) <= PEER_ERROR:
+            return call, seconds
         if seconds > peers.TIME_CAP:
             break
-    return np.inf
+    return call, np.inf
 
 
 def run() -> Iterator[Comparison]:
@@ -58,32 +59,30 @@ def run() -> Iterator[Comparison]:
     for peer in running:
         peer(A.tocsc(), y, 10, 0)
 
-    all_times, errors, memory = [], [], 0.0
+    # A row of `times` holds ours, the fastest general solver's, and those of the screened peers.
+    times, errors, memory = [], [], 0.0
     for n, size in SIZES:
-        times, winners = [], set()
+        winners = set()
         for k in BLOCKS:
             A, x, y = instance(n, size, k)
             ours = partial(xcs.recover, A, y, "l21", model=xcs.Blocks(n, size))
             result = ours()
             errors.append(np.linalg.norm(result.x - x) if result.converged else np.inf)
-            seconds = {peer: peer_time(peer, A.tocsc(), x, y, size) for peer in running}
-            fastest = min(running, key=seconds.__getitem__)
-            running = [peer for peer in running if seconds[peer] <= peers.TIME_CAP or peer is fastest]
-            times.append((best_time(ours, 25), seconds[fastest]))
-            winners.add(fastest.__name__)
-        all_times += times
+            tried = {peer: calibrated(peer, A.tocsc(), x, y, size) for peer in (*running, *SCREENED.values())}
+            running = sorted(running, key=lambda peer: tried[peer][1])
+            running = running[:1] + [peer for peer in running[1:] if tried[peer][1] <= peers.TIME_CAP]
+            calls, first_times = zip(*(tried[peer] for peer in (running[0], *SCREENED.values())), strict=True)
+            if max(first_times) == np.inf:
+                raise RuntimeError(f"a peer missed the signal at n = {n}, k = {k}")
+            times.append(race(ours, *calls, budget=0.7, warm=False))
+            winners.add(running[0].__name__)
         memory = peak_mb(solve_row, n, size, BLOCKS[-1])
-        our_mean, peer_mean = np.exp(np.log(times).mean(axis=0))
-        yield Comparison(f"l21, Table 1, n = {n:,}", our_mean, " or ".join(sorted(winners)), peer_mean, memory)
+        our_mean, peer_mean, *_ = np.exp(np.log(times[-len(BLOCKS) :]).mean(axis=0))
+        yield Comparison(f"n = {n:,}", our_mean, " or ".join(sorted(winners)), peer_mean, memory)
 
-    our_mean, peer_mean = np.exp(np.log(all_times).mean(axis=0))
-    yield Comparison(
-        "l21, Table 1, all 16 rows",
-        our_mean,
-        "the fastest on each row",
-        peer_mean,
-        memory,
-        target="≥ 30× faster, error < 1e-9, under 500 MB",
-        met=bool(30 * our_mean <= peer_mean < np.inf and max(errors) < OUR_ERROR and memory < 500),
-        remark=f"largest error {max(errors):.0e}; smallest ratio {min(peer / ours for ours, peer in all_times):.0f}×",
-    )
+    our_mean, *peer_means = np.exp(np.log(times).mean(axis=0))
+    notes = (f"our largest error is {max(errors):.0e}", "", "lsqr gives no certificate")
+    for place, name in enumerate(("the fastest general solver", *SCREENED)):
+        ratios = [row[place + 1] / row[0] for row in times]
+        remark = f"ratios from {min(ratios):.1f} to {max(ratios):.1f}; {notes[place]}".rstrip("; ")
+        yield Comparison("All 16 rows", our_mean, name, peer_means[place], memory, remark)

@@ -1,24 +1,21 @@
 """The CEMD oracles on Gaussian noise.
 
-Tail: 256 × 64, s = 8, B = 512. The peer is OR-Tools' min-cost flow on the network of Hegde et al. 2015, Definition 29,
-which has h² edges a column. Ours is the whole oracle, with its search for the price λ. The peer is handed the final
-price and solves that one flow, without the time to build its network. Both must reach the same cost at that price.
-
-Head: one of h, w, s and B is multiplied by 4 at a time. The peer is the smaller case, times 4: time in proportion to
-s·n·B gives a ratio near 1 or above, and the paper's further factor h would give 1/4 for h.
+Our tail includes its search for the price λ. OR-Tools is given that price and a ready network (Definition 29 of Hegde
+et al. 2015), and must reach the same cost. The head starts from h = w = 64, s = 2, B = 128, and one of them grows
+fourfold: time in proportion to s·n·B then grows 4×, and the paper's further factor h would make that 16× for h.
 """
 
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
-from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-from benchmarks.harness import Comparison, added_mb, best_time
+from benchmarks.harness import Comparison, peak_mb, race, timed
 from expandercs import CEMD
 from expandercs.models.cemd_tail import bracket
 
+TITLE = "CEMD oracles"
 TAIL = {"h": 256, "w": 64, "s": 8, "budget": 512}
 HEAD = {"h": 64, "w": 64, "s": 2, "budget": 128}
 # OR-Tools needs integer costs.
@@ -27,20 +24,15 @@ _COST_UNIT = 1e6
 
 def run() -> Iterator[Comparison]:
     yield _tail()
-    small = best_time(_prepared("head", HEAD), 30)
     for name in HEAD:
         sizes = HEAD | {name: 4 * HEAD[name]}
-        large = best_time(_prepared("head", sizes), 30)
-        yield Comparison(
-            f"CEMD head, {name} from {HEAD[name]} to {sizes[name]}",
-            large,
-            "4 × the smaller case",
-            4 * small,
-            added_mb(_prepared, "head", sizes),
-            target="grows as s·n·B (under 8×)",
-            met=large < 8 * small,
-            remark=f"{large / small:.1f}× the time",
-        )
+        small, large = race(_prepared("head", HEAD), _prepared("head", sizes), repeats=30)
+        memory, remark = peak_mb(_once, "head", sizes), f"{large / small:.1f}× the time at {name} = {HEAD[name]}"
+        yield Comparison(f"Head, {name} = {sizes[name]}", large, peak_mb=memory, remark=remark)
+
+
+def _once(oracle: str, sizes: dict[str, int]) -> None:
+    _prepared(oracle, sizes)()
 
 
 def _noise(h: int, w: int) -> np.ndarray:
@@ -55,31 +47,22 @@ def _prepared(oracle: str, sizes: dict[str, int]) -> Callable[[], np.ndarray]:
 
 def _tail() -> Comparison:
     h, w, s, budget = TAIL.values()
-    ours, memory = best_time(_prepared("tail", TAIL)), added_mb(_prepared, "tail", TAIL)
     weights = _noise(h, w) ** 2
     within, beyond = bracket(weights, s, budget)
     found = beyond or within
     network = _papers_network(weights, s, found.price)
-    started = time.perf_counter()
-    status = network.solve()
-    peer = time.perf_counter() - started
+    (_, ours), (status, peer) = timed(_prepared("tail", TAIL)), timed(network.solve)
     cost = found.price * found.emd - weights[found.support].sum()
     if status != network.OPTIMAL or not np.isclose(network.optimal_cost() / _COST_UNIT, cost, rtol=1e-6):
         raise RuntimeError(f"the flows differ in cost: {cost} here and {network.optimal_cost() / _COST_UNIT} there")
-    return Comparison(
-        f"CEMD tail, {h}×{w}, s = {s}, B = {budget}",
-        ours,
-        "OR-Tools, one flow",
-        peer,
-        memory,
-        target="under 0.3 s and 50 MB",
-        met=ours < 0.3 and memory < 50,
-        remark=f"EMD {found.emd}; memory is what the call adds; the peer is given the price that ours searches for",
-    )
+    name, memory = f"Tail, {h} × {w}, s = {s}, B = {budget}", peak_mb(_once, "tail", TAIL)
+    return Comparison(name, ours, "OR-Tools, one flow", peer, memory, f"EMD {found.emd}")
 
 
-def _papers_network(weights: np.ndarray, s: int, price: float) -> SimpleMinCostFlow:
+def _papers_network(weights: np.ndarray, s: int, price: float) -> Any:
     """Each entry is a pair of nodes, so that the edge between them carries its capacity and cost."""
+    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
     h, w = weights.shape
     entering = np.arange(h * w).reshape(w, h)
     leaving, source, sink = entering + h * w, 2 * h * w, 2 * h * w + 1

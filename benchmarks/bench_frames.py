@@ -1,12 +1,10 @@
-"""`l1` and `l21` on the three dense frames of Huang's set, beside 600 iterations of spgl1.
+"""`l1` and `l21` on three dense frames of Huang's set, beside 600 iterations of spgl1.
 
-Frames are 256 × 256, with m = 0.3 n, d = 7 and groups of 4 pixels of a column. We run at the loosest of a few
-tolerances at which both our objective and our residual are no larger than spgl1's (the objective to nine digits).
-Without the frames, the benchmark runs on the synthetic clip, says so and gives no verdict.
+Frames are 256 × 256, with m = 0.3 n, d = 7 and groups of 4 pixels of a column. We run at the loosest tolerance at which
+our objective (to nine digits) and our residual are no larger than spgl1's. Each side runs once.
 """
 
 import math
-import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -15,10 +13,11 @@ import numpy as np
 
 import expandercs as xcs
 from benchmarks.convex_peers import group_lengths, run_spgl1
-from benchmarks.harness import Comparison, best_time, peak_mb
+from benchmarks.harness import Comparison, peak_mb, timed
 from expandercs.signals.downloads import Unavailable, fetch
 from expandercs.signals.video import load_frames
 
+TITLE = "Basis pursuit on dense frames"
 FRAMES, N, D = (113, 201, 168), 256 * 256, 7
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 1e-12)
 
@@ -38,28 +37,25 @@ def run() -> Iterator[Comparison]:
     except Unavailable:
         source, frames = "synthetic", load_frames("synthetic")
     A = matrix()
+    for size in (1, 4):
+        solve(A, A @ frames[FRAMES[0] % len(frames)].reshape(-1), size, 1e-2)
     for index in FRAMES:
         # Transposing makes the groups consecutive, which suits spgl1's projector.
         y = A @ frames[index % len(frames)].T.reshape(-1)
         for size in (1, 4):
-            stored, started = A.tocsc(), time.perf_counter()
-            theirs = run_spgl1(stored, y, size, 1e-9, 600)
-            peer = time.perf_counter() - started
+            theirs, peer = timed(partial(run_spgl1, A.tocsc(), y, size, 1e-9, 600))
             residual = np.linalg.norm(y - A @ theirs) / np.linalg.norm(y)
             for tolerance in TOLERANCES:
-                result = solve(A, y, size, tolerance)
+                result, ours = timed(partial(solve, A, y, size, tolerance))
                 excess = group_lengths(result.x, size).sum() / group_lengths(theirs, size).sum() - 1
                 if matched := excess <= 1e-9 and result.residual <= residual:
                     break
-            ours = best_time(partial(solve, A, y, size, tolerance), 1)
             yield Comparison(
-                f"{result.decoder}, {source} frame {index}",
+                f"`{result.decoder}`, {source} frame {index}",
                 ours,
                 "spgl1",
                 peer,
                 peak_mb(solve, matrix(), y, size, tolerance),
-                target="spgl1's objective and residual, ≥ 3× faster",
-                met=bool(matched and 3 * ours <= peer) if source == "Huang" else None,
                 remark=f"tolerance {tolerance:g}; objective {excess:+.0e} relative to spgl1's; "
-                f"residual {result.residual:.0e} against {residual:.0e}",
+                f"residual {result.residual:.0e} against {residual:.0e}" + ("" if matched else "; less accurate"),
             )

@@ -1,12 +1,8 @@
-"""Each decoder's time and memory at ten times the usual n, beside what its stated complexity allows.
+"""Each decoder from n = 65,536 to ten times that, with m and k in proportion and blocks of 8 positive values.
 
-n is 65,536, a frame of 256 × 256 pixels, and m and k grow with it. The signal has blocks of 8 positive values. The peer
-is the decoder's own time at n, times the allowed growth: 10, times the growth of any logarithm that it states, times
-that of the iteration count if it states the cost of an iteration. Memory may grow tenfold. Since O(·) says nothing of
-caches, which the larger problem outgrows, the target allows a further factor, which it names.
-
-Times are CPU seconds, so that threads cannot hide growth. Memory is the peak that `tracemalloc` sees during one call,
-which covers NumPy's and numba's arrays.
+The stated growth is 10, times the growth of any logarithm in the decoder's stated complexity, times that of the
+iteration count if it states the cost of an iteration. The larger problem also outgrows the processor's caches. CPU time
+keeps threads from hiding growth. Allocated memory is the peak of the arrays that one call makes.
 """
 
 import math
@@ -19,17 +15,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import expandercs as xcs
-from benchmarks.harness import Comparison
+from benchmarks.table import duration
 from expandercs.decoders.registry import BUILT_IN
 from expandercs.sensing.bit_tests import BitTests
 from expandercs.signals.synthetic import block_signal
 
+TITLE = "Growth with n"
 USUAL_N = 2**16
 BLOCK = 8
 COLUMNS_PER_NONZERO = 128
-TIME_SLACK = 2.0
-MEMORY_SLACK = 1.2
+REPEATS = 2
 
+# These serve noise models and images, which this problem is not.
+LEFT_OUT = ("sampler", "pnp")
 # These state the cost of a whole run. All others state that of an iteration.
 WHOLE_RUN = ("l0", "minmax", "bittest", "auto")
 
@@ -41,30 +39,21 @@ class Cost(NamedTuple):
     recovered: bool
 
 
-def run() -> Iterator[Comparison]:
-    for decoder in BUILT_IN:
+def run() -> Iterator[dict[str, str]]:
+    for decoder in (name for name in BUILT_IN if name not in LEFT_OUT):
         with threadpool_limits(1):
-            usual, large = cost(decoder, USUAL_N, repeats=3), cost(decoder, 10 * USUAL_N, repeats=2)
+            usual, large = cost(decoder, USUAL_N), cost(decoder, 10 * USUAL_N)
         size = 10 * logarithm(decoder, 10 * USUAL_N) / logarithm(decoder, USUAL_N)
         iterations = 1.0 if decoder in WHOLE_RUN else max(1.0, large.iterations / max(usual.iterations, 1))
-        allowed = usual.seconds * size * iterations
-        # The rows of a matrix with bit tests grow with log n.
-        memory_growth = 10 * (math.log(10 * USUAL_N) / math.log(USUAL_N) if decoder == "bittest" else 1)
-        recovered = usual.recovered and large.recovered
-        within = (
-            large.seconds <= TIME_SLACK * allowed and large.megabytes <= MEMORY_SLACK * memory_growth * usual.megabytes
-        )
-        yield Comparison(
-            f"{decoder} at 10 n",
-            large.seconds,
-            f"its time at n × {size * iterations:.1f}",
-            allowed,
-            large.megabytes,
-            f"within {TIME_SLACK:g}× of the allowed time and {MEMORY_SLACK:g}× of the allowed memory",
-            recovered and within,
-            f"time × {large.seconds / usual.seconds:.1f}, memory × {large.megabytes / usual.megabytes:.1f}, "
-            f"iterations {usual.iterations} → {large.iterations}" + ("" if recovered else "; missed the signal"),
-        )
+        yield {
+            "Decoder": f"`{decoder}`",
+            "CPU time at 10 n": duration(large.seconds),
+            "Growth of time": f"{large.seconds / usual.seconds:.1f}",
+            "Stated growth": f"{size * iterations:.1f}",
+            "Allocated MB at 10 n": f"{large.megabytes:.0f}",
+            "Growth of allocation": f"{large.megabytes / usual.megabytes:.1f}",
+            "Remark": "" if usual.recovered and large.recovered else "missed the signal",
+        }
 
 
 def logarithm(decoder: str, n: int) -> float:
@@ -73,7 +62,7 @@ def logarithm(decoder: str, n: int) -> float:
     return {"l0": log_k, "minmax": log_k, "auto": log_k, "ssmp": log_n, "bittest": log_n * log_k}.get(decoder, 1.0)
 
 
-def cost(decoder: str, n: int, repeats: int) -> Cost:
+def cost(decoder: str, n: int) -> Cost:
     k = n // COLUMNS_PER_NONZERO
     x = block_signal(n, BLOCK, k // BLOCK, np.random.default_rng(0), "uniform")
     A = BitTests(2 * k, n) if decoder == "bittest" else xcs.expander(n // 4, n, 9)
@@ -85,7 +74,7 @@ def cost(decoder: str, n: int, repeats: int) -> Cost:
         return xcs.recover(A, y, decoder, model=model)
 
     seconds = []
-    for _ in range(repeats):
+    for _ in range(REPEATS):
         started = time.process_time()
         result = call()
         seconds.append(time.process_time() - started)

@@ -1,22 +1,23 @@
-"""Min/max message passing and the expansion diagnostics.
+"""No package offers `minmax`, so its peer is the printed algorithm in NumPy, on whole numbers, where that is stable.
 
-No package offers the decoder, so the peer is the printed algorithm in vectorised NumPy and SciPy, on whole numbers,
-where it is stable. Both must return the signal exactly. On a 256 × 256 frame the peer is spgl1, which must reach a
-relative error of 1e-4. The peer for the expansion of pairs is the largest entry of SciPy's AᵀA off the diagonal.
+On a frame, spgl1 must reach a relative error of 10⁻⁴, with and without the screen that drops every column touching a
+zero of y. The peer for the expansion of pairs is the largest entry of SciPy's AᵀA off the diagonal.
 """
 
-import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse
-from spgl1 import spg_bp
 
 import expandercs as xcs
-from benchmarks.harness import Comparison, added_mb, best_time
+from benchmarks.convex_peers import screened
+from benchmarks.harness import Comparison, peak_mb, race, timed
 from expandercs.signals.synthetic import sparse_signal
 from expandercs.signals.video import load_frames
+
+TITLE = "Message passing and expansion"
 
 
 def counts() -> tuple[Any, np.ndarray]:
@@ -31,18 +32,19 @@ def frame() -> tuple[Any, np.ndarray]:
     return xcs.expander(round(0.3 * len(x)), len(x), d=4), x
 
 
-def decoding(problem: Callable[[], tuple[Any, np.ndarray]]) -> Callable[[], Any]:
+def decode(problem: Callable[[], tuple[Any, np.ndarray]]) -> None:
     A, x = problem()
-    y = A @ x
-    small = xcs.expander(4, 8, d=2)
-    xcs.recover(small, small @ np.eye(8)[0], "minmax")
-    return lambda: xcs.recover(A, y, "minmax")
+    xcs.recover(A, A @ x, "minmax")
 
 
-def overlaps() -> Callable[[], Any]:
-    A = xcs.expander(5000, 50_000, d=8).tocsc()
-    xcs.expansion(xcs.expander(4, 8, d=2), 2)
-    return lambda: xcs.expansion(A, 2)
+def overlaps() -> None:
+    xcs.expansion(xcs.expander(5000, 50_000, d=8).tocsc(), 2)
+
+
+def spgl1(A: scipy.sparse.csc_array, y: np.ndarray, *_: int) -> np.ndarray:
+    from spgl1 import spg_bp
+
+    return spg_bp(A, y, opt_tol=1e-5, bp_tol=1e-6)[0]
 
 
 def printed_algorithm(A: scipy.sparse.csc_array, slots: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -59,27 +61,25 @@ def printed_algorithm(A: scipy.sparse.csc_array, slots: np.ndarray, y: np.ndarra
 
 def run() -> Iterator[Comparison]:
     A, x = counts()
-    matrix, slots, y, ours = A.tocsc(), np.ascontiguousarray(A.neighbors.T, dtype=np.intp), A @ x, decoding(counts)
-    assert np.array_equal(ours().x, x) and np.array_equal(printed_algorithm(matrix, slots, y), x)
-    peer = best_time(lambda: printed_algorithm(matrix, slots, y), repeats=3)
-    yield Comparison("minmax, n = 2²⁰, m = n/4, k = n/20", best_time(ours), "NumPy", peer, added_mb(decoding, counts))
+    ours = partial(xcs.recover, A, A @ x, "minmax")
+    theirs = partial(printed_algorithm, A.tocsc(), np.ascontiguousarray(A.neighbors.T, dtype=np.intp), A @ x)
+    assert np.array_equal(ours().x, x) and np.array_equal(theirs(), x)
+    times = race(ours, theirs, warm=False)
+    yield Comparison("`minmax`, n = 2²⁰, m = n/4, k = n/20", times[0], "NumPy", times[1], peak_mb(decode, counts))
 
     A, x = frame()
-    matrix, y, ours = A.tocsc(), A @ x, decoding(frame)
-    started = time.perf_counter()
-    answer = spg_bp(matrix, y, opt_tol=1e-5, bp_tol=1e-6)[0]
-    peer = time.perf_counter() - started
-    errors = [np.linalg.norm(found - x) / np.linalg.norm(x) for found in (ours().x, answer)]
-    assert max(errors) <= 1e-4, errors
-    remark = f"{np.mean(x > 0):.1%} nonzero; errors {errors[0]:.0e} and {errors[1]:.0e}"
-    name = "minmax, a synthetic 256 × 256 frame, m = 0.3 n"
-    yield Comparison(name, best_time(ours), "spgl1", peer, added_mb(decoding, frame), remark=remark)
+    ours, memory = partial(xcs.recover, A, A @ x, "minmax"), peak_mb(decode, frame)
+    for name, peer in (("the screen and spgl1", screened(spgl1)), ("spgl1", spgl1)):
+        theirs = partial(peer, A.tocsc(), A @ x, 1, 0)
+        errors = [np.linalg.norm(found - x) / np.linalg.norm(x) for found in (ours().x, theirs())]
+        assert max(errors) <= 1e-4, errors
+        times, remark = race(ours, theirs, warm=False), f"errors {errors[0]:.0e} and {errors[1]:.0e}"
+        frame_name = f"`minmax`, a synthetic 256 × 256 frame, {np.mean(x > 0):.1%} nonzero, m = 0.3 n"
+        yield Comparison(frame_name, times[0], name, times[1], memory, remark)
 
-    matrix, ours = xcs.expander(5000, 50_000, d=8).tocsc(), overlaps()
-
-    def from_gram() -> float:
-        return scipy.sparse.triu(matrix.T @ matrix, 1).max() / 16
-
-    assert ours().upper == from_gram()
-    peer = best_time(from_gram, repeats=1)
-    yield Comparison("exact ε for pairs, 5000 × 50,000", best_time(ours), "SciPy AᵀA", peer, added_mb(overlaps))
+    matrix = xcs.expander(5000, 50_000, d=8).tocsc()
+    overlaps()
+    found, ours = timed(partial(xcs.expansion, matrix, 2))
+    largest, peer = timed(lambda: scipy.sparse.triu(matrix.T @ matrix, 1).max())
+    assert found.upper == largest / 16
+    yield Comparison("Exact ε for pairs, 5000 × 50,000", ours, "SciPy AᵀA", peer, peak_mb(overlaps))

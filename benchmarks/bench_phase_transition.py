@@ -1,22 +1,22 @@
-"""`l1` on a random sample of 1,000 of the 160,000 programs in Figure 4 of Berinde et al. 2008, beside HiGHS.
+"""`l1` on a random sample of 500 of the 160,000 programs in Figure 4 of Berinde et al. 2008, beside HiGHS.
 
-n = 200 and d = 8; m and k come from the figure's 40 × 40 grid, and half of the signals are nonnegative. The times are
-CPU seconds, scaled to all 160,000 programs on 2 cores. A verdict says whether the answer is the signal. The two
-solvers' verdicts are compared except where a further linear program shows the signal to be one of many minimisers.
+n = 200, d = 8, and half of the signals are nonnegative. Each side solves each program once, and the time is the mean.
+The optima must agree, and so must the verdicts on whether the answer is the signal, unless the minimiser is not unique.
 """
 
-import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import scipy.sparse
 from scipy.optimize import linprog
 
 import expandercs as xcs
-from benchmarks.harness import Comparison, peak_mb
+from benchmarks.harness import Comparison, peak_mb, timed
 from expandercs.signals.synthetic import sparse_signal
 
-N, SAMPLE, PROGRAMS, CORES = 200, 1000, 160_000, 2
+TITLE = "Small linear programs"
+N, SAMPLE = 200, 500
 
 
 def instance(seed: int) -> tuple:
@@ -43,17 +43,14 @@ def ties(columns: scipy.sparse.csc_array, signal: np.ndarray) -> bool:
 
 def run() -> Iterator[Comparison]:
     solve_some()
-    instances = [instance(seed) for seed in range(SAMPLE)]
-    started = time.process_time()
-    results = [xcs.recover(A, y, "l1", nonnegative=nonnegative) for A, _, y, nonnegative in instances]
-    ours, peer = time.process_time() - started, 0.0
+    ours = peer = 0.0
     tied = different = 0
-    for (A, x, y, nonnegative), result in zip(instances, results, strict=True):
+    for A, x, y, nonnegative in map(instance, range(SAMPLE)):
         columns = A.tocsc() if nonnegative else scipy.sparse.hstack([A.tocsc(), -A.tocsc()], format="csc")
         signal = x if nonnegative else np.maximum(np.concatenate([x, -x]), 0)
-        started = time.process_time()
-        reference = linprog(np.ones(len(signal)), A_eq=columns, b_eq=y)
-        peer += time.process_time() - started
+        result, our_time = timed(partial(xcs.recover, A, y, "l1", nonnegative=nonnegative))
+        reference, peer_time = timed(partial(linprog, np.ones(len(signal)), A_eq=columns, b_eq=y))
+        ours, peer = ours + our_time / SAMPLE, peer + peer_time / SAMPLE
 
         same_optimum = result.converged and np.isclose(np.abs(result.x).sum(), reference.fun, rtol=1e-6)
         tie = reference.fun > signal.sum() - 1e-6 and ties(columns, signal)
@@ -61,14 +58,5 @@ def run() -> Iterator[Comparison]:
         tied += tie
         different += not (same_optimum and (tie or same_verdict))
 
-    scale = PROGRAMS / SAMPLE / CORES
-    yield Comparison(
-        "l1, Figure 4 of Berinde et al., 160,000 programs",
-        ours * scale,
-        "HiGHS",
-        peer * scale,
-        peak_mb(solve_some),
-        target="under 10 min on 2 cores, same verdicts",
-        met=ours * scale < 600 and different == 0,
-        remark=f"scaled from {SAMPLE} programs, of which {different} differ in optimum or verdict and {tied} have ties",
-    )
+    remark = f"{different} of {SAMPLE} differ in optimum or verdict; {tied} have ties"
+    yield Comparison("`l1`, one program", ours, "HiGHS", peer, peak_mb(solve_some), remark)

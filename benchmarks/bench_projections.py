@@ -1,9 +1,7 @@
-"""The median step beside SciPy's Aᵀ y, and the tree projection beside the textbook program.
+"""The textbook program is the O(nk) recursion of Cartis and Thompson (2013), compiled with numba.
 
-The textbook program is the O(nk) recursion of Cartis and Thompson (2013), compiled with numba: each node's table is
-capped at k and at its subtree's size, and children are merged in turn. Both sides start from x and end with a mask,
-and their sums are checked to agree. The inputs are chosen to be hard for the bounds that our projection relies on:
-ties, weight that hides in the leaves, small k and odd shapes. The row for them shows the worst ratio.
+Both sides start from x and end with a mask, and their sums must agree. The hard inputs attack the bounds that our
+projection relies on: seven shapes of tree, ties, weight hidden in the leaves and small k.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,10 +11,11 @@ import numpy as np
 from numba import njit
 
 import expandercs as xcs
-from benchmarks.harness import Comparison, added_mb, best_time, peak_mb
+from benchmarks.harness import Comparison, peak_mb, race
 from expandercs.decoders.median.operator import Median
 from expandercs.models.base import weights_of
 
+TITLE = "Projections"
 N, K = 2**20, 1024
 
 
@@ -55,16 +54,14 @@ def _textbook(parents: np.ndarray, weights: np.ndarray, k: int) -> np.ndarray:
     return left > 0
 
 
-def _race(parents: np.ndarray, x: np.ndarray, k: int, repeats: int) -> tuple[float, float]:
+def _race(parents: np.ndarray, x: np.ndarray, k: int, repeats: int) -> list[float]:
     ours = partial(xcs.Tree.from_parents(parents, k).project, x)
 
     def theirs() -> np.ndarray:
         return _textbook(parents, weights_of(x, len(x), 1), k)
 
     np.testing.assert_allclose(np.abs(x[ours()]).sum(), np.abs(x[theirs()]).sum(), rtol=1e-12)
-    # Taking turns keeps a drift in the machine's speed out of the ratio.
-    our_time, their_time = np.min([(best_time(ours, 1), best_time(theirs, 1)) for _ in range(repeats)], axis=0)
-    return our_time, their_time
+    return race(ours, theirs, repeats=repeats, warm=False)
 
 
 def _hard_cases() -> Iterator[tuple[str, np.ndarray, np.ndarray, int]]:
@@ -99,28 +96,20 @@ def _median_step() -> Callable[[], np.ndarray]:
     return step
 
 
-def _projection(n: int = N) -> np.ndarray:
-    return xcs.Tree(n, K).project(np.random.default_rng(0).standard_normal(n))
-
-
-def _warm_projection() -> Callable[[], np.ndarray]:
-    _projection(8 * K)
-    return _projection
+def _projection() -> None:
+    xcs.Tree(N, K).project(np.random.default_rng(0).standard_normal(N))
 
 
 def run() -> Iterator[Comparison]:
     y, A = np.random.default_rng(0).standard_normal(N // 10), xcs.expander(N // 10, N, 7).tocsc()
-    ours, peer = best_time(_median_step(), 10), best_time(lambda: A.T @ y, 10)
-    name = "median step, n = 2²⁰, d = 7"
-    yield Comparison(name, ours, "SciPy A.T @ y", peer, peak_mb(_median_step), "≤ 2× the time", ours <= 2 * peer)
+    ours, product = race(_median_step(), lambda: A.T @ y)
+    remark = f"{ours / product:.2f}× the time of SciPy's Aᵀy"
+    yield Comparison("Median step, n = 2²⁰, d = 7", ours, peak_mb=peak_mb(_median_step), remark=remark)
 
     ours, peer = _race((np.arange(N) - 1) // 2, np.random.default_rng(0).standard_normal(N), K, 2)
-    name, memory = "tree projection, n = 2²⁰, k = 1024, Gaussian", added_mb(_warm_projection)
-    met, target = peer >= 10 * ours and memory < 200, "≥ 10× faster, adds under 200 MB"
-    remark = f"x, the tree and the call add {memory:.0f} MB to the interpreter and libraries"
-    yield Comparison(name, ours, "textbook program", peer, peak_mb(_projection), target, met, remark)
+    yield Comparison("Tree, n = 2²⁰, k = 1024, Gaussian", ours, "textbook program", peer, peak_mb(_projection))
 
     races = {name: _race(parents, x, k, 5 if len(x) > 500 else 50) for name, parents, x, k in _hard_cases()}
     worst = max(races, key=lambda name: races[name][0] / races[name][1])
-    (ours, peer), name = races[worst], f"tree projection, worst of {len(races)} hard inputs"
-    yield Comparison(name, ours, "textbook program", peer, np.nan, "≤ 1.5× the time", ours <= 1.5 * peer, worst)
+    ours, peer = races[worst]
+    yield Comparison(f"Tree, worst of {len(races)} hard inputs", ours, "textbook program", peer, remark=worst)

@@ -1,8 +1,7 @@
-"""Speed of `l0`, `bittest` and `Sketch.update`.
+"""Decoders are timed through `recover`, and must return the signal.
 
-Decoders are timed through `recover`, with its checks, and count only if they return the signal. `l0` hashes its columns
-as it goes, while SciPy's product runs on a stored matrix, in the faster of CSC and CSR. `np.add.at` gets precomputed
-rows, in both of the ways to call it: with the changes broadcast over a 2-D array of rows, and flat, which is faster.
+`l0` and `Sketch` hash their columns as they go, while SciPy's product has a stored matrix and `np.add.at` is given the
+rows. `np.add.at` is called in the faster of its two forms, the flat one.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,18 +11,18 @@ from typing import Any
 import numpy as np
 
 import expandercs as xcs
-from benchmarks.harness import Comparison, added_mb, best_time, peak_mb
+from benchmarks.harness import Comparison, peak_mb, race
 from expandercs.threads import thread_count
 
+TITLE = "Streaming"
 BATCH = 10**6
 
 
 def run() -> Iterator[Comparison]:
-    yield l0_speed()
-    yield l0_memory()
+    yield from l0_speed()
     yield bittest_growth()
     for kind in ("float", "integer"):
-        yield from updates(kind)
+        yield updates(kind)
 
 
 def l0_problem(n: int) -> tuple[Any, np.ndarray, np.ndarray]:
@@ -43,19 +42,16 @@ def decode_with_l0(n: int) -> float:
     return result.seconds
 
 
-def l0_speed() -> Comparison:
+def l0_speed() -> Iterator[Comparison]:
     A, _, y = l0_problem(2**22)
-    ours = best_time(lambda: xcs.recover(A, y, "l0"))
-    peer = min(best_time(partial(stored.T.dot, y), 3) for stored in (A.tocsc(), A.tocsr()))
-    memory = peak_mb(decode_with_l0, 2**22)
-    return Comparison("l0, n = 2²²", ours, "one SciPy A.T @ y", peer, memory, "at most 4× the time", ours <= 4 * peer)
+    products = (partial(stored.T.dot, y) for stored in (A.tocsc(), A.tocsr()))
+    ours, *product = race(partial(xcs.recover, A, y, "l0"), *products)
+    remark = f"{ours / min(product):.1f}× the time of one SciPy Aᵀy"
+    yield Comparison("`l0`, n = 2²²", ours, peak_mb=peak_mb(decode_with_l0, 2**22), remark=remark)
 
-
-def l0_memory() -> Comparison:
-    peer = 16 * min(decode_with_l0(2**22) for _ in range(2))
-    ours, memory = decode_with_l0(2**26), peak_mb(decode_with_l0, 2**26)
-    remark = "the whole process, with the signal and the making of y"
-    return Comparison("l0, n = 2²⁶", ours, "16 × l0 at n = 2²²", peer, memory, "under 4 GB", memory < 4000, remark)
+    small, large = decode_with_l0(2**22), decode_with_l0(2**26)
+    remark = f"{large / small:.0f}× the time at n = 2²²"
+    yield Comparison("`l0`, n = 2²⁶", large, peak_mb=peak_mb(decode_with_l0, 2**26), remark=remark)
 
 
 def bittest_call(n: int) -> Callable[[], Any]:
@@ -70,17 +66,9 @@ def bittest_call(n: int) -> Callable[[], Any]:
 
 
 def bittest_growth() -> Comparison:
-    ours, dense, sparse = (best_time(bittest_call(n), 20) for n in (2**40, 2**20, 2**20 + 1))
-    return Comparison(
-        "bittest, k = 1000, n = 2⁴⁰",
-        ours,
-        "bittest at n = 2²⁰",
-        dense,
-        added_mb(bittest_call, 2**40),
-        "at most 4× the time",
-        ours <= 4 * min(dense, sparse),
-        f"{ours / sparse:.2f}× the time at n = 2²⁰ + 1, where the answer is sparse too; memory added by the call",
-    )
+    ours, dense, sparse = race(*(bittest_call(n) for n in (2**40, 2**20, 2**20 + 1)), repeats=20)
+    remark = f"{ours / min(dense, sparse):.1f}× the time at n ≈ 2²⁰"
+    return Comparison("`bittest`, k = 1000, n = 2⁴⁰", ours, peak_mb=peak_mb(bittest_call, 2**40), remark=remark)
 
 
 def batch(kind: str) -> tuple[Any, np.ndarray, np.ndarray]:
@@ -89,23 +77,16 @@ def batch(kind: str) -> tuple[Any, np.ndarray, np.ndarray]:
     return xcs.Sketch(50_000, 2**24, d=8), rng.integers(2**24, size=BATCH), changes
 
 
-def update_call(kind: str) -> Callable[[], Any]:
+def update_once(kind: str) -> None:
     sketch, indices, changes = batch(kind)
-    sketch.update(indices[:10], changes[:10])
-    return lambda: sketch.update(indices, changes)
+    sketch.update(indices, changes)
 
 
-def updates(kind: str) -> Iterator[Comparison]:
+def updates(kind: str) -> Comparison:
     sketch, indices, changes = batch(kind)
-    rows, y = sketch.A.neighbors_of(indices).astype(np.intp), np.zeros(sketch.m, dtype=changes.dtype)
-    peers = {
-        "np.add.at, broadcast": lambda: np.add.at(y, rows, changes[:, None]),
-        "np.add.at, flat": lambda: np.add.at(y, rows.reshape(-1), np.repeat(changes, sketch.d)),
-    }
-    ours, memory = best_time(update_call(kind), 15), added_mb(update_call, kind)
-    remark = f"{thread_count()} threads, hashing and checks included; memory added by the call"
-    for name, call in peers.items():
-        peer = best_time(call)
-        yield Comparison(
-            f"Sketch, 10⁶ {kind} updates", ours, name, peer, memory, "≥ 3× faster", 3 * ours <= peer, remark
-        )
+    rows, y = sketch.A.neighbors_of(indices).astype(np.intp).reshape(-1), np.zeros(sketch.m, dtype=changes.dtype)
+    ours, peer = race(
+        partial(sketch.update, indices, changes), lambda: np.add.at(y, rows, np.repeat(changes, sketch.d))
+    )
+    remark = f"on {thread_count()} threads"
+    return Comparison(f"`Sketch`, 10⁶ {kind} updates", ours, "np.add.at", peer, peak_mb(update_once, kind), remark)

@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 import scipy.sparse
+import scipy.sparse.linalg
 
 Peer = Callable[[scipy.sparse.csc_array, np.ndarray, int, int], np.ndarray]
 EFFORTS = 4
@@ -42,6 +43,23 @@ def run_spgl1(A: scipy.sparse.csc_array, y: np.ndarray, size: int, tolerance: fl
         primal_norm=lambda x, _: group_lengths(x, size).sum(),
         dual_norm=lambda x, _: group_lengths(x, size).max(),
     )[0]
+
+
+def screened(peer: Peer) -> Peer:
+    """The peer with our first trick: drop each group that has a column in a row where y is zero, and those rows."""
+
+    def solve(A: scipy.sparse.csc_array, y: np.ndarray, size: int, effort: int) -> np.ndarray:
+        kept = np.repeat(group_lengths(A.T @ (y == 0.0), size) == 0, size)
+        x, heard = np.zeros(A.shape[1]), np.flatnonzero(y)
+        x[kept] = peer(A[:, kept][heard], y[heard], size, effort)
+        return x
+
+    return solve
+
+
+def lsqr(A: scipy.sparse.csc_array, y: np.ndarray, size: int, effort: int) -> np.ndarray:
+    """Least squares, which is enough if screening has left fewer columns than rows. It proves nothing."""
+    return scipy.sparse.linalg.lsqr(A, y, atol=1e-7 / 10**effort, btol=1e-7 / 10**effort)[0]
 
 
 def spgl1(A: scipy.sparse.csc_array, y: np.ndarray, size: int, effort: int) -> np.ndarray:

@@ -1,5 +1,6 @@
-"""What the benchmarks share. Each `bench_*.py` defines `run()`, which yields `Comparison`s."""
+"""What the benchmarks share. A `bench_*.py` has its method as its docstring, a `TITLE`, and `run()`, yielding rows."""
 
+import math
 import multiprocessing
 import threading
 import time
@@ -13,69 +14,54 @@ import psutil
 
 @dataclass(frozen=True)
 class Comparison:
-    """Our time beside the best peer's, in seconds, from the same run and at equal accuracy."""
+    """One row. A peer is another program on the same problem at equal accuracy; any other yardstick is a remark.
+
+    `ours` and `peer` are seconds from one `race`, and `peak_mb` comes from `peak_mb`.
+    """
 
     name: str
     ours: float
-    peer_name: str
-    peer: float
-    peak_mb: float
-    # The aim in words, such as "≥ 15× faster, under 500 MB", and whether this run met it.
-    target: str = ""
-    met: bool | None = None
+    peer_name: str = ""
+    peer: float = math.nan
+    peak_mb: float = math.nan
     remark: str = ""
 
 
-def best_time(call: Callable[[], Any], repeats: int = 5) -> float:
-    """The shortest wall time of `repeats` calls, after one call that warms caches and compiles."""
-    call()
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
+def race(*calls: Callable[[], Any], repeats: int = 9, budget: float = 1.0, warm: bool = True) -> list[float]:
+    """Each call's shortest wall time over the same number of rounds, in which they take turns.
+
+    The rounds end after `repeats`, or once they have taken `budget` seconds. An untimed round comes first, to compile
+    and fill caches; `warm=False` leaves it out, for calls that have all run before.
+    """
+    for call in calls if warm else ():
         call()
-        times.append(time.perf_counter() - started)
-    return min(times)
+    shortest, end = [math.inf] * len(calls), time.perf_counter() + budget
+    for _ in range(repeats):
+        shortest = [min(before, timed(call)[1]) for before, call in zip(shortest, calls, strict=True)]
+        if time.perf_counter() > end:
+            break
+    return shortest
+
+
+def timed(call: Callable[[], Any]) -> tuple[Any, float]:
+    """What one call returns, and its wall time."""
+    started = time.perf_counter()
+    return call(), time.perf_counter() - started
 
 
 def peak_mb(task: Callable[..., Any], *arguments: Any) -> float:
-    """Peak resident memory of a new process that runs `task(*arguments)`, interpreter and libraries included."""
-    return _in_new_process(_whole_peak, task, arguments)
-
-
-def added_mb(prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> float:
-    """What one call adds to resident memory at its peak. `prepare` builds the input, warms up and returns the call."""
-    return _in_new_process(_added_peak, prepare, arguments)
-
-
-def _in_new_process(measure: Callable[..., float], task: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
+    """Peak resident memory of a new process that runs `task(*arguments)`: interpreter, libraries and input included."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure, task, arguments).result()
+        return pool.submit(_peak, task, arguments).result()
 
 
-def _whole_peak(task: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
-    return _peak_during(lambda: task(*arguments))
-
-
-def _added_peak(prepare: Callable[..., Callable[[], Any]], arguments: tuple[Any, ...]) -> float:
-    call = prepare(*arguments)
-    before = psutil.Process().memory_info().rss / 1e6
-    return _peak_during(call) - before
-
-
-def _peak_during(call: Callable[[], Any]) -> float:
-    """Linux keeps the exact peak, which can be reset. Elsewhere it is sampled."""
-    try:
-        with open("/proc/self/clear_refs", "w") as reset:
-            reset.write("5")
-    except OSError:
-        return _sampled_peak(call)
-    call()
-    with open("/proc/self/status") as status:
-        return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024 / 1e6
-
-
-def _sampled_peak(call: Callable[[], Any]) -> float:
-    process, worker = psutil.Process(), threading.Thread(target=call)
+def _peak(task: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
+    """Linux keeps the exact peak. Elsewhere it is sampled."""
+    if psutil.LINUX:
+        task(*arguments)
+        with open("/proc/self/status") as status:
+            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024 / 1e6
+    process, worker = psutil.Process(), threading.Thread(target=task, args=arguments)
     peak = process.memory_info().rss
     worker.start()
     while worker.is_alive():

@@ -1,52 +1,68 @@
-"""Run benchmarks and print their results as a Markdown table."""
+"""Run benchmarks, and print each topic's method and table as Markdown."""
 
 import multiprocessing
 import sys
+import time
 from importlib import import_module
 from pathlib import Path
 
 from benchmarks.harness import Comparison
 
 TOPICS = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
-HEADER = "| Benchmark | Ours | Best peer | Peer's time | Peer ÷ ours | Peak MB | Target | Met | Remark |"
 
 
 def duration(seconds: float) -> str:
     if not seconds > 0:
         return ""
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
+    return f"{_figure(seconds)} s" if seconds >= 1 else f"{_figure(1e3 * seconds)} ms"
 
 
-def line(result: Comparison) -> str:
-    ratio = result.peer / result.ours if result.ours > 0 else 0
-    cells = (
-        result.name,
-        duration(result.ours),
-        result.peer_name,
-        duration(result.peer),
-        f"{ratio:.3g}" if 0 < ratio < 1000 else f"{ratio:.0f}" if ratio > 0 else "",
-        f"{result.peak_mb:.0f}" if result.peak_mb >= 0 else "",
-        result.target,
-        "" if result.met is None else "yes" if result.met else "**no**",
-        result.remark,
-    )
-    return f"| {' | '.join(cells)} |"
+def _figure(value: float) -> str:
+    return f"{value:.3g}" if value < 999 else f"{value:.0f}"
+
+
+def cells(row: Comparison) -> dict[str, str]:
+    return {
+        "Benchmark": row.name,
+        "Ours": duration(row.ours),
+        "Peer": row.peer_name,
+        "Peer's time": duration(row.peer),
+        "Peer ÷ ours": _figure(row.peer / row.ours) if row.peer > 0 and row.ours > 0 else "",
+        "Peak MB": f"{row.peak_mb:.0f}" if row.peak_mb > 0 else "",
+        "Remark": row.remark,
+    }
+
+
+def markdown(rows: list[Comparison | dict[str, str]]) -> str:
+    """A table without its empty columns. A topic that compares nothing yields dicts, with columns of its own."""
+    texts = [row if isinstance(row, dict) else cells(row) for row in rows]
+    names = [name for name in texts[0] if any(text[name] for text in texts)]
+    lines = [names, *([text[name] for name in names] for text in texts)]
+    header, *body = (f"| {' | '.join(line)} |" for line in lines)
+    return "\n".join([header, "|---" * len(names) + "|", *body])
 
 
 def run_topic(topic: str) -> None:
-    for result in import_module(f"benchmarks.bench_{topic}").run():
-        print(line(result), flush=True)
+    module, rows = import_module(f"benchmarks.bench_{topic}"), []
+    try:
+        for row in module.run():
+            rows.append(row)
+    finally:  # Rows before a failure are still shown.
+        if rows:
+            title = f"## {getattr(module, 'TITLE', topic)} (`{topic}`)"
+            print(title, (module.__doc__ or "").strip(), markdown(rows), sep="\n\n", end="\n\n", flush=True)
 
 
 def main(topics: list[str]) -> int:
     if unknown := set(topics) - set(TOPICS):
         sys.exit(f"There is no benchmark {', '.join(sorted(unknown))}. The topics are {', '.join(TOPICS)}.")
-    print(HEADER, "|---" * 9 + "|", sep="\n", flush=True)
     failures = 0
     for topic in topics or TOPICS:
         # A process for each topic, so that none inherits another's memory or threads.
-        process = multiprocessing.get_context("spawn").Process(target=run_topic, args=(topic,))
+        process, started = multiprocessing.get_context("spawn").Process(target=run_topic, args=(topic,)), time.time()
         process.start()
         process.join()
         failures += process.exitcode != 0
+        outcome = "failed after" if process.exitcode else "took"
+        print(f"{topic} {outcome} {time.time() - started:.0f} s", file=sys.stderr)
     return int(failures > 0)

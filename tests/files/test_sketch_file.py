@@ -84,7 +84,7 @@ def test_frames_round_trip_in_single_precision(tmp_path):
     ("changes", "cause"),
     [
         ({"format": None}, "not a sketch file"),
-        ({"version": 2, "m": None}, "version 2"),
+        ({"version": 3, "m": None}, "version 3"),
         ({"seed": None}, "'seed' is missing"),
         ({"m": 25}, r"shape \(25,\)"),
         ({"m": 2**30}, "too many"),

@@ -2,89 +2,118 @@
 
 import math
 import os
-from dataclasses import asdict
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from expandercs.cli.compressing import as_compressible, looks_compressible
 from expandercs.cli.report import SUCCESS, Report, aligned
 from expandercs.cli.sources import Source, VideoFlags, open_source
 from expandercs.experiments.transitions import predicted_measurements
-from expandercs.files.layout import Layout
+from expandercs.files.layout import Layout, dimensions
 from expandercs.files.output import check_writable
 from expandercs.files.sketch_file import MOST_MEASUREMENTS, SketchFile, sketch_matrix, write_sketch
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sketch import add_columns
+from expandercs.signals.stacks import Plane
 
 # The default m lies this far above the point where ℓ1 succeeds half of the time, and more for small problems.
 _MARGIN, _SMALL_MARGIN = 1.25, 32
 _BUCKETS_PER_NONZERO = 3
+_DEFAULT_M = {"compressible": "30%", "raw": "20%"}
+
+
+@dataclass(frozen=True)
+class Measuring:
+    m: str | None
+    d: int | None
+    seed: int
+    bit_tests: bool
+    compressible: bool | None
+    window: int | None
 
 
 def run(
-    report: Report,
-    signal: str,
-    output: str,
-    layout: Layout,
-    video: VideoFlags,
-    *,
-    m: str | None,
-    d: int | None,
-    seed: int,
-    bit_tests: bool,
+    report: Report, signal: str, output: str, layout: Layout, video: VideoFlags, plane: Plane, flags: Measuring
 ) -> int:
     if not output.lower().endswith(".npz") or os.path.isdir(output):
         raise ValueError(f"cannot write {output}: a sketch is a file whose name ends in .npz")
     check_writable(output, [signal])
-    if m is not None:
-        _parsed_m(m, 1)
-    source = open_source(report, signal, layout, video)
+    if flags.m is not None:
+        _parsed_m(flags.m, 1)
+    if (flags.bit_tests or flags.compressible is False) and (flags.compressible or flags.window or video.raw):
+        raise ValueError("--sparse and --bit-tests do not go with --compressible, --window or --raw")
+    source, rows = _planned(report, signal, open_source(report, signal, layout, video, plane), flags)
     form, n = source.form, math.prod(source.form.shape)
-    d = d or (4 if bit_tests else 8)
-    rows = max(_default_m(report, source, bit_tests), d) if m is None else _parsed_m(m, n)
-    A = sketch_matrix(rows, n, d, seed, bit_tests)
+    d = flags.d or (4 if flags.bit_tests else 8)
+    rows = max(rows, d) if flags.m is None else rows
+    A = sketch_matrix(rows, n, d, flags.seed, flags.bit_tests)
     if A.shape[0] * form.count > MOST_MEASUREMENTS:
         raise ValueError(
             f"{form.count} frames of {A.shape[0]} measurements pass the limit of {MOST_MEASUREMENTS:,}; "
             "lower -m, --frames or --shape"
         )
     y, nonzeros, nonnegative = _measured(report, A, source)
-    write_sketch(
-        output,
-        SketchFile(
-            rows,
-            n,
-            d,
-            seed,
-            y,
-            bit_tests,
-            form.kind,
-            form.shape,
-            nonnegative,
-            form.peak,
-            form.bit_depth,
-            form.frame_rate,
-        ),
-    )
+    facts: dict[str, Any] = {
+        "m": rows,
+        "n": n,
+        "d": d,
+        "seed": flags.seed,
+        "bit_tests": flags.bit_tests,
+        **{name: getattr(form, name) for name in ("kind", "shape", "peak", "bit_depth", "frame_rate")},
+        "nonnegative": nonnegative,
+        "content": source.content,
+        "trace_shape": source.trace_shape,
+    }
+    write_sketch(output, SketchFile(**facts, measurements=y, threshold=source.threshold, times=form.times))
 
-    most = max(nonzeros)
-    if most >= rows:
-        report.note(f"{most} nonzeros cannot be recovered from m = {rows}; raise -m, or leave it out")
-    elif A.shape[0] >= n:
-        report.note(f"{A.shape[0]} measurements are no fewer than the signal's {n} entries")
-    if empty := nonzeros.count(0):
-        report.note(
-            f"{empty} of the {form.count} frames or channels are empty" if form.count > 1 else "the signal is 0"
-        )
-    fields = {"output": output, "m": rows, "n": n, "d": d, "seed": seed, "bit_tests": bit_tests, "rows": A.shape[0]}
+    if source.content == "sparse":
+        _note_doubts(report, source, nonzeros, rows, A)
+    sparsity = f"{'at most ' * (form.count > 1)}{max(nonzeros)} of {n}" + ", none negative" * nonnegative
+    windowed = f"trace of {dimensions(source.trace_shape)} samples, in {form.count} × {n}"
     summary = [
-        ("signal", form.described),
-        ("nonzeros", f"{'at most ' * (form.count > 1)}{most} of {n}" + (", none negative" if nonnegative else "")),
+        ("signal", windowed if source.trace_shape else form.described),
+        ("nonzeros", sparsity) if source.content == "sparse" else ("content", source.content),
         ("matrix", repr(A)),
         ("measurements", f"{A.shape[0]} ({A.shape[0] / n:.1%} of n)"),
         ("output", output),
     ]
-    report.result({**fields, **asdict(form), "nonzeros": nonzeros, "nonnegative": nonnegative}, aligned(summary))
+    counts = {"rows": A.shape[0], "count": form.count, "nonzeros": nonzeros}
+    report.result({"output": output, **facts, **counts}, aligned(summary))
     return SUCCESS
+
+
+def _planned(report: Report, path: str, source: Source, flags: Measuring) -> tuple[Source, int]:
+    """The signals to measure, and the number of measurements for each."""
+    given = source.form
+    rows = None if flags.m is None else _parsed_m(flags.m, math.prod(given.shape))
+    undecided = flags.compressible is None and not flags.bit_tests and not flags.window
+    if flags.compressible or flags.window or (undecided and looks_compressible(source, rows)):
+        source = as_compressible(source, flags.window)
+        if undecided:
+            report.note(f"{path} is not sparse, so it will come back approximately; --sparse measures it as it stands")
+    elif given.kind == "image" and given.count == 3:
+        report.note(f"{path}: red, green and blue are sketched one by one, with m measurements each")
+    n = math.prod(source.form.shape)
+    if source.content == "sparse":
+        return source, rows or _default_m(report, source, flags.bit_tests)
+    if flags.m is None or flags.m.strip().endswith("%"):
+        return source, _parsed_m(flags.m or _DEFAULT_M[source.content], n)
+    # A count is for each channel, frame or whole trace, however these are regrouped.
+    return source, math.ceil(_parsed_m(flags.m, n) * given.count / source.form.count)
+
+
+def _note_doubts(report: Report, source: Source, nonzeros: list[int], rows: int, A: Matrix) -> None:
+    most, count = max(nonzeros), source.form.count
+    if most >= rows:
+        report.note(f"{most} nonzeros cannot be recovered from m = {rows}; raise -m, or leave it out")
+    elif A.shape[0] >= A.shape[1]:
+        report.note(f"{A.shape[0]} measurements are no fewer than the signal's {A.shape[1]} entries")
+    if empty := nonzeros.count(0):
+        report.note(f"{empty} of the {count} frames or channels are empty" if count > 1 else "the signal is 0")
+    if most == 0 and source.form.kind == "video":
+        report.note("nothing differs enough from the background; try a lower --threshold")
 
 
 def _parsed_m(text: str, n: int) -> int:

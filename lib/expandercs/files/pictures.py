@@ -76,10 +76,10 @@ def write_video(
     ticks = order + np.maximum.accumulate(np.round(np.divide(times, float(_TICK))) - order)
     with av.open(file, "w", format={".mkv": "matroska", ".avi": "avi"}[suffix]) as container:
         stream: Any = container.add_stream("ffv1", Fraction(frame_rate).limit_denominator(1001) or _USUAL_FRAME_RATE)
-        stream.height, stream.width = first.shape
-        stream.pix_fmt = layout
+        encoder = stream.codec_context
+        encoder.height, encoder.width, encoder.pix_fmt = *first.shape, layout
         if times:
-            stream.codec_context.time_base = stream.time_base = _TICK
+            encoder.time_base = stream.time_base = _TICK
         for index, pixels in enumerate(chain([first], rest)):
             frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), format=layout)
             if times:

@@ -17,13 +17,17 @@ from expandercs.atomic import atomic_path
 from expandercs.checks import nonnegative_number, real_array, suggestion, whole_number
 from expandercs.sensing.bit_tests import BitTests
 from expandercs.sensing.expander import Expander
+from expandercs.signals.windows import window_count
 
 FORMAT = "expandercs sketch"
-VERSION = 1
+VERSION = 2
+CONTENTS = ("sparse", "compressible", "raw")
 KINDS = ("vector", "image", "video")
 MOST_MEASUREMENTS = 2**29
 MOST_DEGREE = 4096
 
+# A file that needs none of these is written as version 1, which earlier releases can read.
+_SINCE_VERSION_2 = ("content", "trace_shape", "threshold", "times")
 _MOST_FIELD_BYTES = 1024
 # Deflate cannot shrink data by more than this.
 _MOST_COMPRESSION = 1040
@@ -61,12 +65,22 @@ class SketchFile:
     frame_rate: float = 0.0
     # A bound on ‖y − A x‖₁ from rounding in a stream of updates, beyond the precision of the measurements' type.
     rounding: float = 0.0
+    # What was measured: a sparse signal, a photograph or trace ("compressible"), or frames with their background ("raw").
+    content: str = "sparse"
+    # The shape of the trace whose windows were measured, if any.
+    trace_shape: tuple[int, ...] = ()
+    # For raw frames: the least difference from the background that counts as foreground, in the units of x.
+    threshold: float = 0.0
+    # For video with an uneven frame rate: each frame's second.
+    times: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         rows, n = self.matrix().shape
         if self.kind not in KINDS:
             raise ValueError(f"there is no kind of signal {self.kind!r}; {suggestion(self.kind, KINDS)}")
-        shape = tuple(whole_number("each entry of shape", side, 1) for side in np.ravel(self.shape).tolist()) or (n,)
+        if self.content not in CONTENTS:
+            raise ValueError(f"there is no content {self.content!r}; {suggestion(self.content, CONTENTS)}")
+        shape = _shape("shape", self.shape) or (n,)
         if math.prod(shape) != n:
             raise ValueError(f"a signal of shape {shape} does not have n = {n} entries")
         checked = {
@@ -75,10 +89,25 @@ class SketchFile:
             **{name: nonnegative_number(name, getattr(self, name)) for name in ("peak", "frame_rate", "rounding")},
             "bit_depth": whole_number("bit_depth", self.bit_depth, 0, 64),
             "shape": shape,
+            "trace_shape": _shape("trace_shape", self.trace_shape),
+            "threshold": nonnegative_number("threshold", self.threshold),
+            "times": tuple(real_array("times", self.times).astype(float).ravel().tolist()),
             "measurements": _checked_measurements(self.measurements, rows),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        self._check_content()
+
+    def _check_content(self) -> None:
+        count = self.measurements.size // len(self.measurements)
+        if self.times and not (len(self.times) == count and self.times[0] >= 0 and (np.diff(self.times) > 0).all()):
+            raise ValueError(f"times must rise from 0 or more, with one for each of the {count} frames")
+        if self.content == "raw" and (self.kind != "video" or len(self.shape) != 2):
+            raise ValueError("raw content must be a video whose shape has two entries")
+        if self.content != "sparse" and self.bit_tests:
+            raise ValueError(f"bit tests are for sparse signals, and the content is {self.content}")
+        if self.trace_shape and (len(self.trace_shape) > 2 or window_count(self.trace_shape, self.n) != count):
+            raise ValueError(f"a trace of shape {self.trace_shape} does not have {count} windows of {self.n} samples")
 
     def matrix(self) -> Expander | BitTests:
         return sketch_matrix(self.m, self.n, self.d, self.seed, self.bit_tests)
@@ -88,8 +117,10 @@ def write_sketch(path: str | os.PathLike[str], sketch: SketchFile) -> None:
     """Write the file whole or not at all, under exactly the given name."""
     content = {field.name: getattr(sketch, field.name) for field in fields(sketch)}
     content["seed"] = np.uint64(sketch.seed)
+    content["trace_shape"] = np.array(sketch.trace_shape, dtype=np.int64)
+    version = 2 if any(getattr(sketch, name) != getattr(SketchFile, name) for name in _SINCE_VERSION_2) else 1
     with atomic_path(path) as scratch, scratch.open("wb") as stream:
-        np.savez(stream, format=FORMAT, version=VERSION, **content)
+        np.savez(stream, format=FORMAT, version=version, **{name: content[name] for name in _names(version)})
 
 
 def read_sketch(path: str | os.PathLike[str]) -> SketchFile:
@@ -110,7 +141,7 @@ def _from_archive(archive: zipfile.ZipFile, file_size: int) -> SketchFile:
     def read(name: str) -> Any:
         if f"{name}.npy" not in archive.namelist():
             raise ValueError(f"the field {name!r} is missing")
-        if name == "measurements":
+        if name in ("measurements", "times"):
             return _read_array(archive, name, _MOST_COMPRESSION * file_size)
         return _read_array(archive, name, _MOST_FIELD_BYTES).tolist()
 
@@ -118,8 +149,12 @@ def _from_archive(archive: zipfile.ZipFile, file_size: int) -> SketchFile:
         raise ValueError(f"this is not a sketch file: its field 'format' is missing or is not {FORMAT!r}")
     version = whole_number("version", read("version"), 1)
     if version > VERSION:
-        raise ValueError(f"the file has format version {version}, and this release reads {VERSION}; upgrade expandercs")
-    return SketchFile(**{field.name: read(field.name) for field in fields(SketchFile)})
+        raise ValueError(f"the file has format version {version}, and this release reads up to {VERSION}; upgrade expandercs")
+    return SketchFile(**{name: read(name) for name in _names(version)})
+
+
+def _names(version: int) -> list[str]:
+    return [field.name for field in fields(SketchFile) if version >= 2 or field.name not in _SINCE_VERSION_2]
 
 
 def _read_array(archive: zipfile.ZipFile, name: str, most_bytes: int) -> np.ndarray:
@@ -141,6 +176,10 @@ def _read_array(archive: zipfile.ZipFile, name: str, most_bytes: int) -> np.ndar
 def _check_count(count: int) -> None:
     if count > MOST_MEASUREMENTS:
         raise ValueError(f"{count} values are too many for a sketch; the limit is {MOST_MEASUREMENTS} measurements")
+
+
+def _shape(name: str, sides: Any) -> tuple[int, ...]:
+    return tuple(whole_number(f"each entry of {name}", side, 1) for side in np.ravel(sides).tolist())
 
 
 def _flag(name: str, value: Any) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image, ImageOps, ImageSequence
 
 from expandercs.checks import real_array
+from expandercs.signals.stacks import Plane, is_stack, samples_last, stack_frame_rate, stack_frames
 
 MOST_PIXELS = 2**26
 
@@ -19,7 +20,7 @@ LazyFrame = Callable[[], np.ndarray]
 
 # ITU-R BT.601, in whole thousandths so that a grey pixel keeps its exact value.
 _LUMA = np.array([299.0, 587.0, 114.0])
-_TIFF_BITS_PER_SAMPLE = 258
+_TIFF_SUBFILE_TYPE, _TIFF_BITS_PER_SAMPLE = 254, 258
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -28,9 +29,9 @@ def read_grey(path: str | os.PathLike[str]) -> np.ndarray:
     return grey(read_pixels(path))
 
 
-def read_pixels(path: str | os.PathLike[str]) -> np.ndarray:
+def read_pixels(path: str | os.PathLike[str], plane: Plane | None = None) -> np.ndarray:
     """The first picture of an image file, upright and in its own type: (h, w), or (h, w, channels) with alpha last."""
-    for frame in image_frames(existing(path)):
+    for frame in image_frames(existing(path), plane):
         return frame()
     raise ValueError(f"{path} holds no picture")
 
@@ -48,6 +49,12 @@ def grey(pixels: np.ndarray) -> np.ndarray:
     if channels in (2, 4):
         luma *= pixels[..., -1] / white
     return luma
+
+
+def used_bits(brightest: int) -> int:
+    """The depth of a camera that stores its values in 16 bits and has reached `brightest`: 8 to 14, or else 16."""
+    bits = max(int(brightest).bit_length(), 8)
+    return bits if bits <= 14 else 16
 
 
 def resized(image: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -83,7 +90,7 @@ def reading(path: Path) -> Iterator[None]:
         raise ValueError(f"cannot read {path}: {cause}") from error
 
 
-def image_frames(path: Path) -> Iterator[LazyFrame]:
+def image_frames(path: Path, plane: Plane | None = None) -> Iterator[LazyFrame]:
     """The pictures of an image file: one, or the frames of an animation or the pages of a TIFF."""
 
     def converted(frame: LazyFrame) -> np.ndarray:
@@ -91,8 +98,28 @@ def image_frames(path: Path) -> Iterator[LazyFrame]:
             return _checked(frame())
 
     with reading(path):
-        for frame in _pictures(path):
+        for frame in _pictures(path, plane or Plane()):
             yield partial(converted, frame)
+
+
+def image_frame_rate(path: Path) -> float:
+    """The frames a second that a stack records, or 0."""
+    if not _header(path).startswith(_TIFF_SIGNATURES):
+        return 0.0
+    import tifffile
+
+    with reading(path), tifffile.TiffFile(path) as file:
+        return stack_frame_rate(file)
+
+
+def refuse_plane(plane: Plane | None) -> None:
+    if plane not in (None, Plane()):
+        raise ValueError("--channel and --slice are for a microscope's TIFF stacks, and it is not one")
+
+
+def _header(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(26)
 
 
 def _checked(pixels: np.ndarray) -> np.ndarray:
@@ -102,9 +129,17 @@ def _checked(pixels: np.ndarray) -> np.ndarray:
     return native.reshape(pixels.shape[:2]) if pixels.shape[2:] == (1,) else native
 
 
-def _pictures(path: Path) -> Iterator[LazyFrame]:
-    with path.open("rb") as file:
-        header = file.read(26)
+def _pictures(path: Path, plane: Plane) -> Iterator[LazyFrame]:
+    header = _header(path)
+    if header.startswith(_TIFF_SIGNATURES):
+        import tifffile
+
+        with tifffile.TiffFile(path) as file:
+            if is_stack(file):
+                check_pixels(file.pages.first.imagelength, file.pages.first.imagewidth)
+                yield from stack_frames(file, plane)
+                return
+    refuse_plane(plane)
     try:
         image = Image.open(path)
     except Image.UnidentifiedImageError:
@@ -121,7 +156,11 @@ def _pictures(path: Path) -> Iterator[LazyFrame]:
         else:
             # The further pictures of a camera's JPEG are previews, not frames.
             frames = [image] if image.format == "MPO" else ImageSequence.Iterator(image)
-            yield from (partial(_from_pillow, frame) for frame in frames)
+            yield from (partial(_from_pillow, frame) for frame in frames if not _is_preview(frame))
+
+
+def _is_preview(image: Any) -> bool:
+    return image.format == "TIFF" and image.tell() > 0 and bool(image.tag_v2.get(_TIFF_SUBFILE_TYPE, 0) & 1)
 
 
 def _from_pillow(image: Image.Image) -> np.ndarray:
@@ -148,14 +187,15 @@ def _deep_png(path: Path) -> np.ndarray:
 def _tiff_pages(path: Path) -> Iterator[LazyFrame]:
     import tifffile
 
-    def converted(page: tifffile.TiffPage | tifffile.TiffFrame) -> np.ndarray:
-        pixels = page.asarray()
-        return np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else pixels
+    def converted(page: tifffile.TiffPage) -> np.ndarray:
+        return samples_last(page.asarray(), page)
 
     with tifffile.TiffFile(path) as file:
-        for page in file.pages:
-            check_pixels(page.sizes["height"], page.sizes["width"])
-            yield partial(converted, page)
+        for number, listed in enumerate(file.pages):
+            page = listed.aspage()
+            if number == 0 or not page.is_reduced:
+                check_pixels(page.imagelength, page.imagewidth)
+                yield partial(converted, page)
 
 
 def _other_pictures(path: Path) -> Iterator[LazyFrame]:

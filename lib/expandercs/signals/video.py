@@ -10,7 +10,8 @@ import numpy as np
 
 from expandercs.checks import nonnegative_number, suggestion, whole_number
 from expandercs.signals.clips import Clip
-from expandercs.signals.images import LazyFrame, check_pixels, existing, grey, reading, resized
+from expandercs.signals.images import LazyFrame, check_pixels, existing, grey, reading, resized, used_bits
+from expandercs.signals.stacks import Plane
 
 if TYPE_CHECKING:
     from expandercs.models.groups import Groups
@@ -74,38 +75,38 @@ def column_groups(shape: tuple[int, int], g: int) -> "Groups":
     return Groups(pixels.size, [group for top in range(0, height, g) for group in pixels[top : top + g].T])
 
 
-class Foreground:
-    """A stream of |frame − background|, with values below `threshold` set to zero.
+class Frames:
+    """A stream of a clip's frames, in grey from 0 to 1.
 
-    The background is each pixel's median over frames from the whole clip, so the camera must stand still. Creating
-    the stream reads the clip once and iterating reads it again; the memory needed does not grow with its length.
+    Creating the stream reads the clip once and iterating reads it again; the memory needed does not grow with its
+    length.
 
     shape: (height, width) of the frames, by default the clip's own.
     indices: the frames' numbers in the clip, from 0: all of them, or `most_frames` spread evenly.
-    bit_depth, frame_rate: 8 or 16, and a video's frames a second (0 if unknown).
+    background: each pixel's median over frames from the whole clip.
+    bit_depth, white: 8 or 16, and the stored value that counts as 1, such as 4095 for 12 bits stored in 16.
+    frame_rate, times: the clip's mean frames a second (0 if unknown), and each frame's second if they are uneven.
     """
 
     def __init__(
         self,
         path: FilePath,
         shape: tuple[int, int] | None = None,
-        threshold: float = 0.1,
         most_frames: int | None = None,
+        plane: Plane | None = None,
     ) -> None:
-        self.threshold = nonnegative_number("threshold", threshold)
-        if self.threshold > 1:
-            raise ValueError(f"threshold is a share of white, so it must be at most 1, not {threshold}")
         if most_frames is not None:
             most_frames = whole_number("most_frames", most_frames, 1)
-        self._clip = Clip(path)
+        self._clip = Clip(path, plane)
         first = self._first_frame()
         self._native = first.shape[:2]
         self.bit_depth = 8 if first.itemsize == 1 else 16
-        self.frame_rate = self._clip.frame_rate
         height, width = self._native if shape is None else shape
         self.shape = whole_number("height", height, 1), whole_number("width", width, 1)
         check_pixels(*self.shape)
-        count, self.background = self._count_and_median()
+        count, median, self.white = self._survey(deep=first.dtype == np.uint16)
+        self._gain = np.float32((2**self.bit_depth - 1) / self.white)
+        self.background = self._gain * median
         if count == 1:
             raise ValueError(
                 self._clip.damage
@@ -114,6 +115,7 @@ class Foreground:
         if self._clip.damage:
             warnings.warn(self._clip.damage, stacklevel=2)
         self.indices = _spread(count, most_frames or count)
+        self.frame_rate, self.times = self._clip.timing()
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -122,9 +124,7 @@ class Foreground:
         done = 0
         for index, frame in enumerate(self._clip):
             if index == self.indices[done]:
-                difference = np.abs(self._prepared(index, frame) - self.background, dtype=np.float64)
-                difference[difference < self.threshold] = 0
-                yield difference
+                yield self._gain * self._prepared(index, frame())
                 done += 1
                 if done == len(self):
                     return
@@ -135,24 +135,33 @@ class Foreground:
             return frame()
         raise ValueError(self._clip.damage or f"{self._clip.path} holds no frames")
 
-    def _count_and_median(self) -> tuple[int, np.ndarray]:
-        """The length is unknown until the end, so a full sample drops every other frame and doubles its stride."""
+    def _survey(self, deep: bool) -> tuple[int, np.ndarray, int]:
+        """The number of frames, their median and the value of white.
+
+        The length is unknown until the end, so a full sample drops every other frame and doubles its stride.
+        """
         room = int(np.clip(_BACKGROUND_PIXELS // (self.shape[0] * self.shape[1]), 8, _BACKGROUND_FRAMES))
         sample: list[np.ndarray] = []
-        stride = 1
+        stride, brightest = 1, 0
         for index, frame in enumerate(self._clip):
+            if not deep and index % stride:
+                continue
+            pixels = frame()
+            if deep:
+                colours = pixels[..., :-1] if pixels.shape[2:] in ((2,), (4,)) else pixels
+                brightest = max(brightest, int(colours.max()) if pixels.dtype == np.uint16 else 2**16 - 1)
             if index % stride == 0:
-                sample.append(self._prepared(index, frame))
+                sample.append(self._prepared(index, pixels))
                 if len(sample) > room:
                     sample, stride = sample[::2], 2 * stride
         # The lower median is a value that the pixel really took, so an unchanged pixel gives exactly zero.
         middle = (len(sample) - 1) // 2
         stack = np.stack(sample, axis=-1)
         stack.partition(middle, axis=-1)
-        return index + 1, stack[..., middle].copy()
+        return index + 1, stack[..., middle], 2 ** (used_bits(brightest) if deep else self.bit_depth) - 1
 
-    def _prepared(self, index: int, frame: LazyFrame) -> np.ndarray:
-        picture = grey(frame())
+    def _prepared(self, index: int, pixels: np.ndarray) -> np.ndarray:
+        picture = grey(pixels)
         place = f"frame {index + 1} of {self._clip.path}"
         if picture.shape != self._native:
             raise ValueError(f"{place} has (height, width) {picture.shape}, but the first has {self._native}")
@@ -162,6 +171,33 @@ class Foreground:
                 "frames must be 8-bit, 16-bit, or floats in [0, 1]"
             )
         return resized(picture, self.shape).astype(np.float32)
+
+
+class Foreground(Frames):
+    """A stream of |frame − background|, with values below `threshold` set to zero. The camera must stand still."""
+
+    def __init__(
+        self,
+        path: FilePath,
+        shape: tuple[int, int] | None = None,
+        threshold: float = 0.1,
+        most_frames: int | None = None,
+        plane: Plane | None = None,
+    ) -> None:
+        self.threshold = checked_threshold(threshold)
+        super().__init__(path, shape, most_frames, plane)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        for frame in super().__iter__():
+            difference = np.abs(frame - self.background, dtype=np.float64)
+            difference[difference < self.threshold] = 0
+            yield difference
+
+
+def checked_threshold(threshold: float) -> float:
+    if nonnegative_number("threshold", threshold) > 1:
+        raise ValueError(f"threshold is a share of white, so it must be at most 1, not {threshold}")
+    return float(threshold)
 
 
 def _spread(count: int, most: int) -> np.ndarray:

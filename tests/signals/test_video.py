@@ -31,7 +31,8 @@ def walk(count=12):
 def write_video(path, frames, codec="ffv1", layout="gray", given=None):
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, rate=10)
-        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], layout
+        encoder = stream.codec_context
+        encoder.height, encoder.width, encoder.pix_fmt = *frames.shape[1:3], layout
         for frame in frames:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format=given or layout)))
         container.mux(stream.encode())

@@ -15,7 +15,7 @@ def job(report: Report, inputs: Inputs, structure: ModelFlags, decoding: Decodin
     decoder = registry.find(decoding.decoder)
     stored = read_sketch(str(inputs.sketch))
     A, y = stored.matrix(), stored.measurements.reshape(len(stored.measurements), -1)
-    form = Form(stored.shape, y.shape[1], stored.kind, stored.peak, stored.bit_depth, stored.frame_rate)
+    form = Form(stored.shape, y.shape[1], stored.kind, stored.peak, stored.bit_depth, stored.frame_rate, stored.times)
     form = reshaped(form, inputs.shape)
     # Only these decoders can use a prior that has no projection.
     clustered = stored.kind != "vector" and len(stored.shape) == 2 and decoder.name in ("auto", "belief")

@@ -16,7 +16,13 @@ def sketch(
     output: Annotated[str, flag(None, "The sketch file to write, an .npz.", "-o", "--output", metavar="FILE")],
     m: Annotated[
         str | None,
-        flag(_MATRIX, "Measurements, such as 3000 or 30%. By default, enough for the nonzeros, " "or 30% of a photograph or trace, or 20% with --raw.", "-m", metavar="M"),
+        flag(
+            _MATRIX,
+            "Measurements, such as 3000 or 30%. By default, enough for the nonzeros, "
+            "or 30% of a photograph or trace, or 20% with --raw.",
+            "-m",
+            metavar="M",
+        ),
     ] = None,
     d: Annotated[int | None, flag(_MATRIX, "Ones a column: 8, or 4 with bit tests.", "-d", metavar="D", min=1)] = None,
     seed: Annotated[int, flag(_MATRIX, "Selects the matrix.", metavar="N", min=0)] = 0,

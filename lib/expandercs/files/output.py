@@ -31,6 +31,8 @@ class Form:
     peak: float = 0.0
     bit_depth: int = 0
     frame_rate: float = 0.0
+    # Each frame's second, for a video with an uneven frame rate.
+    times: tuple[float, ...] = ()
 
     @property
     def whole_shape(self) -> tuple[int, ...]:
@@ -39,12 +41,16 @@ class Form:
         return self.shape if self.count == 1 else (*self.shape, self.count)
 
     @property
+    def colour(self) -> bool:
+        return self.kind == "image" and self.whole_shape[2:] == (3,)
+
+    @property
     def described(self) -> str:
         size, depth = dimensions(self.shape), f"{self.bit_depth}-bit " if self.bit_depth else ""
         if self.kind == "video":
             return f"{depth}video of {self.count} frames of {size}"
         if self.kind == "image":
-            return f"{depth}{'colour' if self.count == 3 else 'grey'} image of {size}"
+            return f"{depth}{'colour' if self.colour else 'grey'} image of {dimensions(self.shape[:2])}"
         return f"{self.count} vectors of {size} entries" if self.count > 1 else f"{size} entries"
 
     @property
@@ -61,7 +67,7 @@ class Form:
         if self.kind == "video":
             return (".npy", *named, *(("", *pictures.VIDEO_SUFFIXES) if len(self.shape) == 2 else ()))
         text = tuple(_DELIMITERS) if len(self.whole_shape) <= 2 else ()
-        picture = len(self.shape) == 2 and (self.count == 1 or (self.count == 3 and self.kind == "image"))
+        picture = self.colour or (len(self.shape) == 2 and self.count == 1)
         return (".npy", *text, *named, *(pictures.IMAGE_SUFFIXES if picture else ()))
 
 
@@ -113,7 +119,7 @@ def write_result(path: StrPath, signals: Iterable[dict[str, Any]], form: Form) -
         return
     with atomic_path(path) as scratch, scratch.open("wb") as file:
         if suffix in pictures.VIDEO_SUFFIXES:
-            pictures.write_video(file, suffix, pixels, form.frame_rate)
+            pictures.write_video(file, suffix, pixels, form.frame_rate, form.times)
         elif form.listed:
             _write_nonzeros(path, file, [signal["x"] for signal in signals])
         elif suffix in _NAMED:

@@ -149,7 +149,9 @@ def _from_archive(archive: zipfile.ZipFile, file_size: int) -> SketchFile:
         raise ValueError(f"this is not a sketch file: its field 'format' is missing or is not {FORMAT!r}")
     version = whole_number("version", read("version"), 1)
     if version > VERSION:
-        raise ValueError(f"the file has format version {version}, and this release reads up to {VERSION}; upgrade expandercs")
+        raise ValueError(
+            f"the file has format version {version}, and this release reads up to {VERSION}; upgrade expandercs"
+        )
     return SketchFile(**{name: read(name) for name in _names(version)})
 
 

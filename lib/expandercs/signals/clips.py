@@ -12,7 +12,16 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from expandercs.signals.images import (LazyFrame, check_pixels, existing, image_frame_rate, image_frames, read_pixels, reading, refuse_plane)
+from expandercs.signals.images import (
+    LazyFrame,
+    check_pixels,
+    existing,
+    image_frame_rate,
+    image_frames,
+    read_pixels,
+    reading,
+    refuse_plane,
+)
 from expandercs.signals.stacks import Plane
 from expandercs.signals.truncation import least_packets
 

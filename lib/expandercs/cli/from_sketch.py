@@ -22,7 +22,9 @@ def job(report: Report, inputs: Inputs, structure: ModelFlags, decoding: Decodin
     model = structure.model(form.shape, "clusters" if clustered and not stored.bit_tests else "none")
     keywords = decoding.keywords(model, stored.nonnegative and decoder.accepts_nonnegative)
     results = (
-        whole_if_exact(A, column, recover_stored(replace(stored, measurements=column), decoder.name, **keywords))
+        whole_if_exact(
+            A, column, recover_stored(replace(stored, measurements=column, times=()), decoder.name, **keywords)
+        )
         for column in y.T
     )
     return Job(A.shape, form, model, keywords["nonnegative"], results)

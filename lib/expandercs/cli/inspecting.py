@@ -1,12 +1,13 @@
 """`expandercs inspect`."""
 
+import os
 import zipfile
 from typing import Any
 
 import numpy as np
 
 from expandercs.cli.report import SUCCESS, Report, aligned
-from expandercs.files.arrays import format_of, read_matrix
+from expandercs.files.arrays import read_matrix
 from expandercs.files.layout import Layout
 from expandercs.files.sketch_file import read_sketch
 from expandercs.sensing.bit_tests import BitTests
@@ -69,7 +70,7 @@ def _matrix(report: Report, path: str, layout: Layout, transpose: bool) -> Matri
 
 
 def _is_sketch(path: str) -> bool:
-    if format_of(path) != "npz":
+    if not os.path.isfile(path):
         return False
     try:
         with zipfile.ZipFile(path) as archive:

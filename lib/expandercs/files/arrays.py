@@ -1,20 +1,25 @@
 """Read a matrix, a signal or measurements from any supported file."""
 
 import math
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from expandercs.checks import real_array
-from expandercs.files import containers
+from expandercs.files.containers import read_npy, read_npz
 from expandercs.files.layout import AUTOMATIC, Layout, check_size, dimensions, note
-from expandercs.files.table import read_table
+from expandercs.files.named import Named, shared_names
+from expandercs.files.packed import ZIP_MARKS, unpacked
+from expandercs.files.table import read_named_table
 from expandercs.files.text import StrPath, read_bytes
+from expandercs.files.variables import Fits
+from expandercs.files.workbook import is_workbook
 
 _REFUSED = {
-    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "is compressed; unpack it first",
-    (b"\xd0\xcf\x11\xe0",): "is a spreadsheet; save it as CSV",
+    (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!"): "is packed in a format that is not read; unpack it first",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "is a pickle, which is never loaded; use numpy.save",
     (b"\x89HDF",): "is plain HDF5, which does not tell rows from columns; save it as .npy or .mat",
     (b"version https://git-lfs",): "is a Git LFS pointer, not the data; run git lfs pull",
@@ -22,20 +27,25 @@ _REFUSED = {
 
 
 def format_of(path: StrPath) -> str:
-    """npy, npz, mat, mat73, mtx, alist or table. Content counts for more than the name."""
+    """npy, npz, mat, mat73, mtx, alist, workbook or table, for an unpacked file. Content counts more than the name."""
     suffix = Path(path).suffix.lower()
     if Path(path).is_fifo() or Path(path).is_char_device():
         # A pipe can be read only once.
         return "table"
-    start = read_bytes(path, 128)
+    start = read_bytes(path, 512)
     if not start:
         raise ValueError(f"{path} is empty")
     for marks, reason in _REFUSED.items():
         if start.startswith(marks):
             raise ValueError(f"{path} {reason}")
+    if start[257:263] in (b"ustar\0", b"ustar "):
+        raise ValueError(f"{path} is a tar archive; unpack it first")
+    start = start[:128]
     if start.startswith(b"\x93NUMPY"):
         return "npy"
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if is_workbook(path):
+        return "workbook"
+    if start.startswith(ZIP_MARKS):
         return "npz"
     if start[124:] in (b"\x00\x02IM", b"\x02\x00MI"):
         return "mat73"
@@ -49,57 +59,91 @@ def format_of(path: StrPath) -> str:
     return "alist" if ".alist" in Path(path).name.lower() else "table"
 
 
-def read_array(path: StrPath, layout: Layout, fits: containers.Fits, length: int | None = None) -> Any:
-    """A NumPy or SciPy array of finite real numbers. `fits` picks among variables; `length` is as in `read_table`."""
-    form = format_of(path)
-    if layout.variable is not None and form not in ("npz", "mat", "mat73"):
-        raise ValueError(f"{path} has no variables; {layout.prefix}variable is for .mat and .npz files")
-    if layout.column is not None and form != "table":
-        raise ValueError(f"{path} is not a text table, which {layout.prefix}column needs")
-    if form == "table":
-        return read_table(path, layout, length)
+def read_array(
+    path: StrPath, layout: Layout, fits: Fits, length: int | None = None, known: Collection[str] = ()
+) -> Named:
+    """A NumPy or SciPy array of real numbers. `fits` picks among variables; the rest is as in `read_named_table`."""
+    with unpacked(path) as plain:
+        form = format_of(plain)
+        if layout.variable is not None and form not in ("npz", "mat", "mat73", "workbook"):
+            raise ValueError(
+                f"{plain} has no variables or sheets; {layout.prefix}variable is for .mat, .npz and workbooks"
+            )
+        if form in ("table", "workbook"):
+            return read_named_table(plain, layout, length, known)
+        if layout.column is not None:
+            raise ValueError(f"{plain} is not a table, which {layout.prefix}column needs")
+        return Named(_checked(plain, _read_unnamed(plain, form, layout, fits), layout))
+
+
+def _read_unnamed(path: StrPath, form: str, layout: Layout, fits: Fits) -> Any:
     if form in ("mtx", "alist"):
         from expandercs.files.matrix_text import read_alist, read_matrix_market
 
-        array = (read_alist if form == "alist" else read_matrix_market)(path, layout)
-    elif form == "npy":
-        array = containers.read_npy(path)
-    else:
-        readers = {"npz": containers.read_npz, "mat": containers.read_mat, "mat73": containers.read_mat73}
-        array = readers[form](path, layout, fits)
+        return (read_alist if form == "alist" else read_matrix_market)(path, layout)
+    if form in ("mat", "mat73"):
+        from expandercs.files.matlab import read_mat, read_mat73
+
+        return (read_mat if form == "mat" else read_mat73)(path, layout, fits)
+    return read_npy(path) if form == "npy" else read_npz(path, layout, fits)
+
+
+def _checked(path: StrPath, array: Any, layout: Layout) -> Any:
     if 0 in array.shape:
         raise ValueError(f"{path} holds an empty array")
     name = f"{path}: {layout.variable or 'the array'}"
     if not isinstance(array, np.ndarray):
         real_array(f"{path}: the list of stored entries", array.data)
         return array
-    return real_array(name, array).astype(array.dtype.newbyteorder("="), copy=False)
+    # Where readings may be missing, NaN marks them.
+    real_array(name, np.where(np.isnan(array), 0, array) if layout.missing and array.dtype.kind == "f" else array)
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
 def read_matrix(path: StrPath, layout: Layout = AUTOMATIC) -> Any:
     """A 2-D NumPy or SciPy array."""
+    return read_named_matrix(path, layout).values
+
+
+def read_named_matrix(path: StrPath, layout: Layout = AUTOMATIC) -> Named:
     matrix = read_array(path, layout, lambda shape: len(shape) == 2 and min(shape) > 1)
-    if matrix.ndim != 2:
-        raise ValueError(f"{path} holds an array of shape {dimensions(matrix.shape)}, not a matrix")
+    if matrix.values.ndim != 2:
+        raise ValueError(f"{path} holds an array of shape {dimensions(matrix.values.shape)}, not a matrix")
     return matrix
 
 
 def read_signal(path: StrPath, layout: Layout = AUTOMATIC, length: int | None = None) -> np.ndarray:
     """A dense array. A row and a column both become a flat vector."""
-    array = _dense(path, read_array(path, layout, lambda shape: math.prod(shape) > 1, length))
+    array = _dense(path, read_array(path, layout, lambda shape: math.prod(shape) > 1, length).values)
     return array.reshape(-1) if array.size == max(array.shape, default=1) else array
 
 
 def read_measurements(path: StrPath, matrix_shape: tuple[int, int], layout: Layout = AUTOMATIC) -> np.ndarray:
     """An (m,) vector, or an (m, r) array with one problem a column, for an m × n matrix."""
+    return read_named_measurements(path, matrix_shape, layout).values
+
+
+def read_named_measurements(
+    path: StrPath, matrix_shape: tuple[int, int], layout: Layout = AUTOMATIC, known: Collection[str] = ()
+) -> Named:
+    """As `read_measurements`. Readings that bear `known` names of the matrix's rows may be more or fewer than m."""
     m, n = matrix_shape
-    array = _dense(path, read_array(path, layout, lambda shape: m in shape and shape != matrix_shape, m))
-    if array.size == m == max(array.shape, default=1):
-        return array.reshape(m)
-    if array.ndim == 2 and m in array.shape:
-        across = array.shape[0] != m
-        note(path, f"took each of its {array.size // m} {'rows' if across else 'columns'} as a vector of measurements")
-        return array.T if across else array
+    found = read_array(path, layout, lambda shape: m in shape and shape != matrix_shape, m, known)
+    array = _dense(path, found.values)
+    found = replace(found, values=array)
+    down, across = shared_names(found.rows, known), shared_names(found.columns, known)
+    if not (down or across):
+        if array.size == m == max(array.shape, default=1):
+            return replace(
+                found if len(array.shape) < 2 or len(array) == m else found.transposed(), values=array.reshape(m)
+            )
+        down, across = (array.ndim == 2 and array.shape[axis] == m for axis in (0, 1))
+    if down or across:
+        found = found if down >= across else found.transposed()
+        if (count := found.values.shape[1]) == 1:
+            return replace(found, values=found.values[:, 0])
+        note(path, f"took each of its {count} {'columns' if down >= across else 'rows'} as a vector of measurements")
+        return found
     advice = "; if the matrix is stored with one measurement a column, give --transpose" if n in array.shape else ""
     held = array.size if array.size == max(array.shape, default=1) else dimensions(array.shape)
     raise ValueError(f"{path} holds {held} values, but the {m} × {n} matrix gives {m} measurements{advice}")

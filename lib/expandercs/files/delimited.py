@@ -1,13 +1,14 @@
-"""Cut delimited text into lines and cells, and find where its data begin."""
+"""Cut delimited text into lines and cells."""
 
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from expandercs.files.layout import MOST_CELLS, MOST_LINES, Layout, note, shown
-from expandercs.files.numbers import is_label, is_missing, is_number
+from expandercs.files.numbers import is_missing, is_number
 from expandercs.files.text import StrPath, read_text
+from expandercs.files.workbook import is_workbook, read_sheet
 
 ONE_A_LINE = "\n"
 _SAMPLE = 500
@@ -52,7 +53,13 @@ class Lines:
 
 def read_lines(path: StrPath, layout: Layout, banner: str | None = None) -> Lines:
     """The lines that are not blank, bare separators or comments. A first comment that opens with `banner` stays."""
-    text = read_text(path, any_code_page=True)
+    if is_workbook(path):
+        return split_lines(path, read_sheet(path, layout), replace(layout, delimiter="\t"))
+    return split_lines(path, read_text(path, any_code_page=True), layout, banner)
+
+
+def split_lines(path: StrPath, text: str, layout: Layout, banner: str | None = None) -> Lines:
+    """As `read_lines`, for the `text` of `path`."""
     if text.count("\n") > MOST_LINES or max(map(text.count, ",;\t")) > MOST_CELLS:
         raise ValueError(
             f"{path} is too large: the limits for text are {MOST_LINES:,} lines and {MOST_CELLS:,} cells; "
@@ -128,26 +135,3 @@ def settle_delimiter(lines: Lines, layout: Layout) -> str:
         f"{lines.place(first)}: {shown(data[0])} may be one number or several; give {layout.prefix}delimiter "
         f"{'comma' if delimiter == ',' else 'space'} for several, or {layout.prefix}delimiter none for one"
     )
-
-
-def count_preamble(lines: Lines) -> int:
-    """How many lines of titles, export details, names and units precede the data."""
-    preamble, leading = 0, None
-    for row, cells in enumerate(lines.head(50)):
-        filled = [cell for cell in cells if cell]
-        if not filled:
-            continue
-        if all(map(is_label, filled)):
-            preamble = row + 1
-        elif not is_label(filled[0]):
-            # Details such as "Rows,5" belong to the preamble only above a header whose data start with a number.
-            return preamble
-        elif leading is None:
-            leading = preamble
-    return preamble if leading is None else leading
-
-
-def note_preamble(lines: Lines, count: int) -> None:
-    if count:
-        span = f"line {lines.numbers[0]}" if count == 1 else f"lines {lines.numbers[0]} to {lines.numbers[count - 1]}"
-        note(lines.path, f"took {span} as a title or header: {shown(lines.texts[count - 1].strip())}")

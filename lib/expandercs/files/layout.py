@@ -10,6 +10,7 @@ from expandercs.files.text import StrPath
 
 MOST_LINES = 2**25
 MOST_CELLS = 2**27
+MOST_SHEET_CELLS = 2**25
 MOST_ENTRIES = 2**30
 MOST_SIDE = 2**28
 
@@ -18,6 +19,7 @@ MOST_SIDE = 2**28
 class Layout:
     """How to read one file. None leaves a point to the reader, which refuses the file if it is ambiguous."""
 
+    # A variable, or the sheet of a workbook.
     variable: str | None = None
     # A column's name, or its number from 1.
     column: str | None = None
@@ -29,6 +31,10 @@ class Layout:
     skip_rows: int = 0
     # How the flags for this file begin on the command line, for messages.
     prefix: str = "--"
+    # Whether an empty cell, NaN or NA is a missing reading, and no error.
+    missing: bool = False
+    # Whether words such as "positive" and "no" stand for 1 and 0.
+    yes_no: bool = False
 
     def either(self, name: str) -> str:
         return f"give {self.prefix}{name} or --no-{self.prefix[2:]}{name}"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from expandercs.files.layout import Layout, shown
 _SPELLINGS = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "d": "e", "D": "e"})
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MISSING = re.compile(r"(?i)[-+]?(nan|inf|infinity)|n\.?/?a\.?|<na>|null|none|missing|#(n/a|nv|[a-z/0]+[!?])|err:\d+")
+_NOT_DETECTED = r"undet(ermined|ected)?\.?|no ?c[tqp]|not? (detected|amp\w*)|n\.?/?d\.?"
+_NO_VALUE = re.compile(rf"(?i){_NOT_DETECTED}|err(or)?|fail(ed)?|invalid|overflow|<\s*lo[dq]|bdl|\?+")
+_YES, _NO = r"yes|pos(itive)?|detected|\+", r"no|neg(ative)?|not detected|undetected|-"
+_ANSWER = re.compile(rf'(?i)(^|[,;|\t]|(?<!not) )\s*"?(?:(?P<no>{_NO})|{_YES})"?(?=\s*($|[,;|\t]))')
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}\b|\d\d?:\d\d")
 _WORDS = re.compile(r"[\W_]*[^\W\d_]|\d+\s+[^\W\d_]{4}|[\W_]+$")
 _NUMBER = {
@@ -43,6 +48,21 @@ def is_label(cell: str) -> bool:
     return bool(_WORDS.match(cell) or _DATE.match(cell)) and not is_missing(cell) and not is_number(cell)
 
 
+def is_not_detected(cell: str) -> bool:
+    """Whether a cell is an instrument's word for a well that never amplified, such as "Undetermined" or "No Ct"."""
+    return re.fullmatch(_NOT_DETECTED, cell, re.IGNORECASE) is not None
+
+
+def is_no_value(cell: str) -> bool:
+    """Whether a cell is a word that people and instruments put in the place of a number, and never in a header."""
+    return bool(_NO_VALUE.fullmatch(cell))
+
+
+def answers_as_digits(line: str) -> str:
+    """A line with 1 and 0 in place of cells such as "yes", "positive" and "neg"."""
+    return _ANSWER.sub(lambda found: found[1] + ("0" if found["no"] else "1"), line)
+
+
 def ends_in_number(cell: str) -> bool:
     """Whether a label could as well be a value with a remark, as "about 1.5" could."""
     words = cell.split()
@@ -51,6 +71,15 @@ def ends_in_number(cell: str) -> bool:
 
 def to_numbers(cells: np.ndarray, place: Callable[[int], str], delimiter: str, layout: Layout) -> np.ndarray:
     """The values of a flat array of cells, which must all use one decimal mark. `place` names a cell's position."""
+    if layout.missing:
+        present = np.flatnonzero(
+            [bool(cell) and not (is_missing(cell) and "inf" not in cell.lower()) for cell in cells]
+        )
+        values = np.full(len(cells), np.nan)
+        values[present] = to_numbers(
+            cells[present], lambda at: place(present[at]), delimiter, replace(layout, missing=False)
+        )
+        return values
     commas = bool((np.strings.find(cells, ",") >= 0).any())
     # Where commas or semicolons occur, a point may group thousands.
     marks = layout.decimal or (".," if commas or delimiter == ";" else ".")
@@ -94,6 +123,8 @@ def _fault(cell: str, decimal: str) -> str:
         return f"{shown(cell)} is not a finite number"
     if is_number(cell):
         return f"{shown(cell)} does not fit the decimal {'point' if decimal == '.' else 'comma'} of this file"
+    if is_not_detected(cell):
+        return f"{shown(cell)} is not a number; if the values are cycle thresholds, give --ct to recover"
     if re.search(r"\d[ij]\)?$", cell):
         return f"{shown(cell)} is complex; only real values are supported"
     return f"{shown(cell)} is not a number"

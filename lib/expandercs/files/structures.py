@@ -1,15 +1,18 @@
 """Read a model's structure from a file: groups of entries, or a tree's parents."""
 
 import json
+import os
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from expandercs.files.arrays import format_of, read_array, read_signal
-from expandercs.files.delimited import Lines, find_delimiter, note_preamble, read_lines
+from expandercs.files.delimited import Lines, find_delimiter, read_lines
 from expandercs.files.layout import AUTOMATIC, Layout, dimensions, note, shown
 from expandercs.files.numbers import ends_in_number, is_label, is_missing, is_number, parse
+from expandercs.files.packed import unpacked
+from expandercs.files.preamble import note_preamble
 from expandercs.files.table import INDEX_NAME
 from expandercs.files.text import StrPath
 
@@ -20,9 +23,10 @@ def read_groups(path: StrPath, n: int, base: int | None = None, layout: Layout =
     The file lists one group a line, or gives each of the n entries a label, or is a 0/1 matrix with one group a row.
     `base` says whether its indices count from 0 or from 1, which is needed only if neither 0 nor n occurs.
     """
-    if format_of(path) == "table":
-        return _from_text(read_lines(path, layout), n, base)
-    array = read_array(path, layout, lambda shape: max(shape, default=0) > 1)
+    with unpacked(path) as plain:
+        if format_of(plain) in ("table", "workbook"):
+            return _from_text(read_lines(plain, layout), n, base)
+        array = read_array(plain, layout, lambda shape: max(shape, default=0) > 1).values
     if array.shape in ((n,), (n, 1), (1, n)):
         return _by_label(path, (array if isinstance(array, np.ndarray) else array.toarray()).reshape(-1).tolist())
     if array.ndim == 2 and n in array.shape and (members := _by_membership(path, array, n)):
@@ -34,7 +38,7 @@ def read_groups(path: StrPath, n: int, base: int | None = None, layout: Layout =
 
 def _from_text(lines: Lines, n: int, base: int | None) -> list[np.ndarray]:
     path = lines.path
-    if lines.texts[0].lstrip().startswith("[") or str(path).lower().endswith(".json"):
+    if lines.texts[0].lstrip().startswith("[") or os.fspath(path).lower().endswith(".json"):
         return _from_json(lines, n, base)
     lines.delimiter = lines.delimiter or find_delimiter(lines)
     lines, rows = _body(lines, n)

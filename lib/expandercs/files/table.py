@@ -1,18 +1,23 @@
 """Read a table of numbers from CSV, TSV or plain text, without its header, index and labels."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from expandercs.checks import suggestion
-from expandercs.files.delimited import Lines, count_preamble, note_preamble, read_lines, settle_delimiter
+from expandercs.files.delimited import Lines, read_lines, settle_delimiter
 from expandercs.files.layout import AUTOMATIC, MOST_CELLS, Layout, note, shown
-from expandercs.files.numbers import ends_in_number, is_label, parse, to_numbers
+from expandercs.files.named import Named, first_of_count
+from expandercs.files.numbers import answers_as_digits, ends_in_number, is_label, parse, to_numbers
+from expandercs.files.preamble import above_spoilt_rows, count_preamble, note_preamble
 from expandercs.files.text import StrPath
+from expandercs.names import listed
 
 INDEX_NAME = re.compile(r"(?i)|index|idx|i|id|row|no\.?|nr\.?|unnamed: \d+(\.\d+)?|level_0")
+_NAMING = re.compile(r"(?i)(pool|well)([ _.]?(id|name|number|no\.?|position))?|name|sample[ _.]?(id|name)")
 # A count from 0 that is at least this long is no coincidence.
 _SURE_COUNT = 5
 _CHUNK = 512
@@ -30,16 +35,29 @@ class _Table:
 
 
 def read_table(path: StrPath, layout: Layout = AUTOMATIC, length: int | None = None) -> np.ndarray:
-    """The numbers of a text file as a 2-D array. `length` is the number of rows that the caller expects, if any."""
+    """The numbers of a text file or a sheet as a 2-D array. `length` is the number of rows that the caller expects."""
+    return read_named_table(path, layout, length).values
+
+
+def read_named_table(
+    path: StrPath, layout: Layout = AUTOMATIC, length: int | None = None, known: Collection[str] = ()
+) -> Named:
+    """As `read_table`, with the header and the labels. A column of `known` names is labels, numbers too."""
     lines = read_lines(path, layout)
     if re.match(r'\s*(\{\s*("|$)|\[\s*([-\d[]|$))', lines.texts[0]):
         raise ValueError(f"{path} is JSON or a printed list, not a table; save it as CSV or .npy")
     lines.delimiter = lines.delimiter or settle_delimiter(lines, layout)
+    if layout.yes_no:
+        # One line too many shows a header, which may well be "Positive".
+        start = int(len(lines.texts) == (length or 0) + 1)
+        lines.texts[start:] = map(answers_as_digits, lines.texts[start:])
     preamble = 0 if layout.header is False else count_preamble(lines) or int(bool(layout.header))
     if preamble == len(lines.texts):
         raise ValueError(f"{path} holds no numbers: its last line is {shown(lines.texts[-1])}")
     if not preamble and layout.header is None and _has_corner(lines):
         preamble = 1
+    elif len(lines.texts) - preamble != length:
+        preamble = above_spoilt_rows(lines, preamble, layout)
     table = _Table(lines[preamble:], _cells(lines[preamble:], layout))
     if layout.header is None and preamble:
         _check_last_title(lines, preamble, table, layout, length)
@@ -51,7 +69,8 @@ def read_table(path: StrPath, layout: Layout = AUTOMATIC, length: int | None = N
     if gaps := table.lines.numbers[-1] - table.lines.numbers[0] + 1 - len(table.cells):
         note(path, f"skipped lines among the data that are blank or comments: {gaps}")
 
-    columns = [_chosen_column(table, layout)] if layout.column else _data_columns(table, layout)
+    naming = _naming_columns(table, layout, known)
+    columns = [_chosen_column(table, layout)] if layout.column else _data_columns(table, layout, naming)
 
     def place(cell: int) -> str:
         row, column = divmod(cell, len(columns))
@@ -60,12 +79,16 @@ def read_table(path: StrPath, layout: Layout = AUTOMATIC, length: int | None = N
     try:
         values = to_numbers(table.cells[:, columns].reshape(-1), place, lines.delimiter, layout)
     except ValueError as error:
-        if str(error).startswith((f"{table.lines.place(0)}:", f"{table.lines.place(0)},")) and "not a number" in str(
-            error
-        ):
+        at_top = str(error).startswith((f"{table.lines.place(0)}:", f"{table.lines.place(0)},"))
+        if at_top and str(error).endswith(("not a number", "is empty")):
             raise ValueError(f"{error}; {_skipping(table.lines, layout)}") from None
         raise
-    return values.reshape(-1, len(columns))
+    others = [column for column in range(table.cells.shape[1]) if column not in columns]
+    if layout.column:
+        others = [column for column in others if column in naming or _is_label_column(table, column)]
+    labels = tuple(table.cells[:, column].tolist() for column in others if (table.cells[:, column] != "").any())
+    header = ([table.names[column] for column in columns],) if table.names else ()
+    return Named(values.reshape(-1, len(columns)), labels, header)
 
 
 def _skipping(lines: Lines, layout: Layout) -> str:
@@ -93,19 +116,13 @@ def _cells(lines: Lines, layout: Layout) -> np.ndarray:
 
 
 def _has_corner(lines: Lines) -> bool:
-    """Whether the file opens as pandas writes numbered columns beside an index: ",0,1" above "0,…"."""
+    """Whether the file has a header of numbers: pandas' ",0,1" above "0,…", or "pool,1017,1020" above a design."""
     head = lines.head(2)
+    if len(head) == 2 and _NAMING.fullmatch(head[0][0]) and len(set(head[0])) == len(head[0]) > 3:
+        return set(head[1][1:]) <= {"0", "1"}
     if len(head) < 2 or not INDEX_NAME.fullmatch(head[0][0]) or not head[1][0]:
         return False
-    return _first_of_count(head[0][1:]) == 0 or (head[1][0] == "0" and all(map(str.isdecimal, head[0][1:] or "x")))
-
-
-def _first_of_count(cells: list[str]) -> int | None:
-    """The first of a run such as 0, 1, 2, or None if the cells are no such run."""
-    if not cells or not re.fullmatch(r"\d{1,18}", cells[0]):
-        return None
-    first = int(cells[0])
-    return first if all(cell == str(number) for number, cell in enumerate(cells, first)) else None
+    return first_of_count(head[0][1:]) == 0 or (head[1][0] == "0" and all(map(str.isdecimal, head[0][1:] or "x")))
 
 
 def _check_last_title(lines: Lines, preamble: int, table: _Table, layout: Layout, length: int | None) -> None:
@@ -135,7 +152,7 @@ def _is_numbered(table: _Table, layout: Layout, length: int | None) -> bool:
     """Whether the first row is the header 0, 1, 2, … that pandas gives to unnamed columns."""
     labelled = is_label(table.cells[0, 0])
     top, rest = table.cells[0, int(labelled) :].tolist(), table.cells[1:, int(labelled) :]
-    first = _first_of_count(top)
+    first = first_of_count(top)
     if first is None or not len(rest) or (first > 0 and len(top) < 3 and not labelled):
         return False
     if first == 0 and length in (len(rest), len(rest) + 1):
@@ -179,7 +196,23 @@ def _chosen_column(table: _Table, layout: Layout) -> int:
     raise ValueError(f"{table.lines.path} has no column {shown(wanted)}; {suggestion(wanted, choices)}")
 
 
-def _data_columns(table: _Table, layout: Layout) -> list[int]:
+def _naming_columns(table: _Table, layout: Layout, known: Collection[str]) -> list[int]:
+    """The columns that name the rows even where the names are numbers, as a flag, the header or `known` shows."""
+    if layout.index is False or table.cells.shape[1] == 1:
+        return []
+    naming = [column for column, name in enumerate(table.names or []) if _NAMING.fullmatch(name)]
+    first = table.cells[:, 0].tolist() if known else []
+    if layout.index or (len(first) >= _SURE_COUNT and 4 * len(set(first).intersection(known)) > 3 * len(first)):
+        naming.append(0)
+    return naming
+
+
+def _is_label_column(table: _Table, column: int) -> bool:
+    called_index = column == 0 and table.names is not None and INDEX_NAME.fullmatch(table.names[0]) is not None
+    return called_index or _holds_labels(table.cells[:, column], column == 0, bool(table.names))
+
+
+def _data_columns(table: _Table, layout: Layout, naming: list[int]) -> list[int]:
     path, names = table.lines.path, table.names
     # Separators at the ends of lines leave empty columns there.
     used = (table.cells != "").any(axis=0) | [bool(name) for name in names or [""] * table.cells.shape[1]]
@@ -195,8 +228,8 @@ def _data_columns(table: _Table, layout: Layout) -> list[int]:
         leading = column == columns[0]
         if leading and layout.index:
             note(path, f"left out {table.title(column)}, the index")
-        elif _holds_labels(cells, leading, bool(names)) and len(columns) > 1:
-            note(path, f"left out {table.title(column)}, which holds labels such as {shown(max(cells[:5]))}")
+        elif (column in naming or _holds_labels(cells, leading, bool(names))) and len(columns) > 1:
+            note(path, f"took {table.title(column)} as labels, such as {shown(cells[0] or max(cells[:5]))}")
         elif layout.index is None and len(columns) > 1 and _is_index(table, column, leading, layout):
             note(path, f"left out {table.title(column)}, which counts the rows")
         else:
@@ -204,7 +237,7 @@ def _data_columns(table: _Table, layout: Layout) -> list[int]:
     if not kept:
         raise ValueError(f"{path} has no column of numbers beside its index and labels")
     if names and len(kept) > 1 and is_label(names[kept[0]]):
-        note(path, f"read {len(kept)} columns of numbers: {shown(', '.join(names[column] for column in kept))}")
+        note(path, f"read {len(kept)} columns of numbers: {listed([names[column] for column in kept], 4)}")
     return kept
 
 
@@ -222,7 +255,7 @@ def _is_index(table: _Table, column: int, leading: bool, layout: Layout) -> bool
     if not (leading or trailing or called_index):
         return False
     cells = [cell.removesuffix(".0") if called_index else cell for cell in table.cells[:, column].tolist()]
-    first = _first_of_count(cells)
+    first = first_of_count(cells)
     if (called_index and first in (0, 1)) or (first == 0 and len(cells) >= _SURE_COUNT):
         return True
     where = f"{table.lines.place(0)}, {table.title(column)}"

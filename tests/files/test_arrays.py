@@ -1,5 +1,6 @@
 import io
 import pickle
+import struct
 import zipfile
 
 import h5py
@@ -23,6 +24,8 @@ def dense(matrix):
 def save_mat73(path, **variables):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
+            if parent := name.rpartition("/")[0]:
+                file.require_group(parent).attrs["MATLAB_class"] = np.bytes_("struct")
             if scipy.sparse.issparse(value):
                 node = file.create_group(name)
                 node.attrs["MATLAB_sparse"] = np.uint64(value.shape[0])
@@ -34,7 +37,36 @@ def save_mat73(path, **variables):
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
 
+def save_mat_with_a_string(path, **variables):
+    """SciPy cannot write a MATLAB object: a variable of class 17 whose content lies in a last, nameless one."""
+
+    def element(kind, *parts):
+        data = b"".join(parts)
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def array(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)), *parts)
+
+    def nameless(kind, stored, shape, data):
+        return array(kind, element(5, struct.pack("<2i", *shape)), element(1), element(stored, data))
+
+    reference = nameless(13, 6, (6, 1), struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1))
+    string = array(17, element(1, b"title"), element(1, b"MCOS"), element(1, b"string"), reference)
+    scipy.io.savemat(path, variables)
+    whole = path.read_bytes()
+    path.write_bytes(whole[:128] + string + whole[128:] + nameless(9, 2, (1, 16), bytes(16)))
+
+
 WRITERS = {
+    "struct.mat": lambda path: scipy.io.savemat(path, {"n": 5, "run": {"note": "text", "setup": {"A": A}, "y": A[0]}}),
+    "sparse_field.mat": lambda path: scipy.io.savemat(
+        path, {"s": {"A": scipy.sparse.csc_array(A)}}, do_compression=True
+    ),
+    "beside_struct.mat": lambda path: scipy.io.savemat(path, {"s": {"B": -A}, "A": A}),
+    "object.mat": lambda path: save_mat_with_a_string(path, A=A, y=np.ones(3)),
+    "object_and_struct.mat": lambda path: save_mat_with_a_string(path, s={"A": A}),
+    "struct73.mat": lambda path: save_mat73(path, **{"run/y": np.ones((3, 1)), "run/setup/A": A}),
+    "beside_struct73.mat": lambda path: save_mat73(path, **{"s/B": -A, "A": A}),
     "a.npy": lambda path: np.save(path, np.asfortranarray(A).astype(">f4")),
     "a.npz": lambda path: np.savez(path, A=A, y=np.ones(3), note="text"),
     **{
@@ -155,6 +187,35 @@ def test_the_choice_of_a_variable(tmp_path):
     assert np.array_equal(read_matrix(path, Layout("A")), A)
     assert read_measurements(path, A.shape).tolist() == [0, 1, 2]
     assert read_signal(path, Layout("x")).shape == (5,)
+
+
+def test_the_choice_of_a_field(tmp_path):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"one": {"A": A, "y": np.arange(3.0), "cell": [[1], "a", {}]}, "two": {"A": -A}})
+    with pytest.raises(ValueError, match=r"one\.A \(3 × 5\), two\.A"):
+        read_matrix(path)
+    for name, message in [("one", "its fields: one.A, one.y"), ("A", "one.A"), ("one.cell", "not an array of numbers")]:
+        with pytest.raises(ValueError, match=message):
+            read_matrix(path, Layout(name))
+    assert np.array_equal(read_matrix(path, Layout("two.A")), -A)
+    assert read_measurements(path, A.shape).tolist() == read_signal(path, Layout("y")).tolist() == [0, 1, 2]
+
+
+def test_the_workspace_of_matlab_objects_is_no_data(tmp_path):
+    save_mat_with_a_string(tmp_path / "a.mat")
+    with pytest.raises(ValueError, match="no array of numbers"):
+        read_signal(tmp_path / "a.mat")
+
+
+def test_a_corrupt_struct_is_refused_or_still_right(tmp_path):
+    WRITERS["sparse_field.mat"](path := tmp_path / "a.mat")
+    whole = path.read_bytes()
+    for at in range(128, len(whole), 3):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x14]) + whole[at + 1 :])
+        try:
+            assert np.array_equal(dense(read_matrix(path)), A)
+        except ValueError as error:
+            assert "a.mat" in str(error)
 
 
 def test_measurements_in_rows_or_columns(tmp_path):

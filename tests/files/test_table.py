@@ -206,3 +206,47 @@ def test_text_in_a_legacy_code_page_is_refused_with_its_line(tmp_path):
         text.read_text(tmp_path)
     with pytest.raises(ValueError, match="No such file"):
         text.read_text(tmp_path / "absent")
+
+
+@pytest.mark.parametrize("value", ["", "oops", "n.d.", "-", "?", "NA", "1.5x"])
+@pytest.mark.parametrize(
+    ("layout", "line"),
+    [
+        ("name,value\nA,{}\nN0,0.5\nN1,2.5\n", 2),
+        ("name,value\n\nA,{}\n\nN0,0.5\n\nN1,2.5\n", 3),
+        ("Run 3\n\nname;a;b\nSample A;{0};{0}\nSample B;1;2\nSample C;3;4\n", 4),
+        ("name,value\nA,{0}\nB,{0}\nN0,0.5\nN1,2.5\n", 2),
+        ("name,kind,value\nA,blank,{}\nN0,test,0.5\n", 2),
+        ("P1,{}\nP2,0.5\nP3,2.5\n", 1),
+        ("2024-01-01,{}\n2024-01-02,0.5\n", 1),
+    ],
+)
+def test_a_first_row_without_a_value_is_no_header(read, layout, line, value):
+    with pytest.raises(ValueError, match=f"line {line},"):
+        read(layout.format(value))
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Run 3\n",
+        "Run 3,\n\n",
+        "Run 3,\nGen,Wert\n",
+        "name,\n",
+        "x,y\n,V\n",
+        "x,y\nunit,V\n",
+        "Operator,Kim\nSampleID,y\n",
+    ],
+)
+def test_titles_and_units_above_labelled_rows_are_no_data(read, above):
+    assert read(above + "a,0.5\nb,2.5\n") == [[0.5], [2.5]]
+
+
+def test_a_flag_or_the_expected_length_settles_a_doubtful_first_row(read):
+    content = "Operator,Kim\nGen,Wert\na,0.5\nb,2.5\n"
+    with pytest.raises(ValueError, match=r"line 2.*--skip-rows 2"):
+        read(content)
+    assert read(content, header=True) == read(content, length=2) == [[0.5], [2.5]]
+    for spoilt in ("name,value\nA,\nN,1.5\n", "value\nfailed\n1.5\n", "name,value\nA\nN,1.5\n"):
+        with pytest.raises(ValueError, match="line 2"):
+            read(spoilt, header=True)

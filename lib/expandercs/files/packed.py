@@ -55,7 +55,7 @@ def zip_kind(path: StrPath) -> str:
     if _WORKBOOK_PARTS & {name.lower().replace("\\", "/") for name in names}:
         return "workbook"
     arrays = [name for name in names if name.endswith(".npy")]
-    return "npz" if arrays and (suffix == ".npz" or set(_data_files(names)) <= set(arrays)) else "archive"
+    return "npz" if arrays and (suffix == ".npz" or _data_files(names) == arrays) else "archive"
 
 
 @contextmanager

@@ -1,0 +1,129 @@
+import gzip
+
+import numpy as np
+import openpyxl
+import pytest
+
+from expandercs.files.layout import Layout
+from expandercs.files.qpcr import amounts, is_export, read_export
+
+POOLS = ["A1", "A2", "B1"]
+CT = [27.125, np.inf, 31.5]
+QUANTSTUDIO = """* Block Type = 96-Well Block (0.2mL)
+* Quantification Cycle Method = Ct
+
+[Sample Setup]
+Well\tWell Position\tSample Name\tTarget Name
+1\tA1\tfirst\tN1
+
+[Results]
+Well\tWell Position\tOmit\tSample Name\tTarget Name\tReporter\tCT\tCt Mean\tQuantity
+1\tA1\tfalse\tfirst\tN1\tFAM\t27.125\t27.1\t5,720.5
+1\tA1\tfalse\tfirst\tRP\tVIC\t22.0\t22.0
+2\tA2\tfalse\tsecond\tN1\tFAM\tUndetermined\t\t
+2\tA2\tfalse\tsecond\tRP\tVIC\t23.0\t23.0\t
+3\tA3\t\t\t\t\t\t\t
+13\tB1\tfalse\tthird\tN1\tFAM\t31.5\t31.5\t80.1
+13\tB1\tfalse\tthird\tRP\tVIC\t24.0\t24.0\t
+
+[Melt Curve]
+Well\tWell Position\tTemperature
+1\tA1\t60
+"""
+EXPORTS = {
+    "quantstudio": QUANTSTUDIO,
+    "7500": "Chemistry,TAQMAN\nMethod,Ct\n\nWell,Target Name,Cт\nA1,N1,27.125\nA2,N1,Undetermined\nB1,N1,31.5\n\nType,x\n",
+    "cfx": ",Well,Fluor,Target,Sample,Cq,Cq Mean\n,B01,FAM,N1,,31.5,31.5\n,A01,FAM,N1,,27.125,0\n,A02,FAM,N1,,NaN,0\n",
+    "cfx in German": ";Well;Target;Cq\n;A01;N1;27,125\n;A02;N1;N/A\n;B01;N1;31,5\n",
+    "lightcycler": "Experiment: x\nInclude\tPos\tCp\tGene\nTrue\tA1\t27.125\tN1\nTrue\tA2\t\tN1\nTrue\tB1\t31.5\tN1\n",
+    "ariamx": "Well\tDye\tTarget\tCq (∆R)\nA1\tFAM\tN1\t27.125\nA2\tFAM\tN1\tNo Cq\nB1\tFAM\tN1\t31.5\nH9\tFAM\tN1\t?\n",
+    "by hand": 'pool,assay,ct\n"b1",N1,"31,5"\na 2,N1,>40\nA1,N1, 27.125\n',
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, pools=POOLS, target=None, leave_out=(), **layout):
+        (tmp_path / "run.csv").write_text(content, "utf-8")
+        return read_export(tmp_path / "run.csv", Layout(**layout)).ct(pools, target, leave_out).tolist()
+
+    return read
+
+
+@pytest.mark.parametrize("content", EXPORTS.values(), ids=EXPORTS)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "gzip"])
+def test_exports_as_instruments_save_them(tmp_path, content, encoding):
+    content = content.replace("\n", "\r\n")
+    path = tmp_path / "run.txt"
+    path.write_bytes(gzip.compress(content.encode()) if encoding == "gzip" else content.encode(encoding, "replace"))
+    assert is_export(path)
+    assert read_export(path).ct(POOLS, "n1").tolist() == CT
+
+
+def test_a_workbook_with_several_sheets(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Well", "Cycle", "Rn"])
+    book.create_sheet("Summary").append(["Sample Name", "CT"])
+    results = book.create_sheet("Results")
+    for row in [["Method", "Ct"], [], ["Well Position", "CT"], ["A1", 27.125], ["A2", "Undetermined"], ["B1", 31.5]]:
+        results.append(row)
+    book.save(tmp_path / "run.xlsx")
+    assert is_export(tmp_path / "run.xlsx")
+    assert read_export(tmp_path / "run.xlsx").ct(POOLS).tolist() == CT
+
+
+def test_pools_are_found_by_sample_name_and_targets_by_dye(read):
+    assert read(QUANTSTUDIO, ["third", "first"], "VIC") == [24, 22]
+    # P1 is also a well.
+    assert read("Well,Sample,Cq\nA1,P1,20\nA2,P30,21\nP1,water,35\n", ["P1", "P30"]) == [20, 21]
+
+
+def test_wells_that_are_left_out(read):
+    assert read(QUANTSTUDIO, target="N1", leave_out=["a01"]) == [None, *CT[1:]]
+    assert read(QUANTSTUDIO, ["first", "third"], "N1", ["B1"]) == [27.125, None]
+    assert read(QUANTSTUDIO.replace("B1\tfalse", "B1\ttrue"), target="N1") == [*CT[:2], None]
+    assert read(EXPORTS["lightcycler"].replace("True\tA2", "False\tA2")) == [27.125, None, 31.5]
+    assert read("Well,Ct\nA1,oops\nB1,31.5\n", leave_out=["A1", "A2"]) == [None, None, 31.5]
+    assert read("Well,Ct\nA1,\nA2,No Ct\n", missing=True) == [None, np.inf, None]
+    assert read("Well,Sample,Ct\nA1,x,20\nA2,x,30\n", ["x"], leave_out=["A1"]) == [30]
+
+
+def test_lists_without_a_usual_header(read, tmp_path):
+    assert read("A1,27.125\nA2,No Ct\nB1,31.5\n") == CT
+    assert read("Well;N1;RP\nA1;27,125;20\nA2;0;20\nB1;31,5;20\n", column="N1") == CT
+    for content in ("27,125\nUndetermined\n31,5\n", "Ct\n27.125\nNo Ct\n31.5\n"):
+        (tmp_path / "ct.txt").write_text(content)
+        assert not is_export(tmp_path / "ct.txt")
+        assert read_export(tmp_path / "ct.txt").ct_in_order().tolist() == CT
+
+
+@pytest.mark.parametrize(
+    ("content", "keywords", "message"),
+    [
+        (QUANTSTUDIO, {}, "several targets; choose one with --target: N1, RP or FAM, VIC"),
+        (QUANTSTUDIO, {"target": "N2"}, "no target 'N2'"),
+        (QUANTSTUDIO, {"target": "N1", "leave_out": ["Z9"]}, "'Z9' is no pool"),
+        ("Well,Ct\nA1,20\nB1,20\n", {}, "no reading for the row A2"),
+        ("Well,Ct\nA1,20\nA2,20\nB1,20\nA01,21\n", {}, "repeats the name A1"),
+        ("Well,Ct\nA1,\nA2,No Ct\nB1,20\n", {}, "line 2: the Ct is empty, and negatives read 'No Ct'"),
+        ("Well,Ct\nA1,#REF!\nA2,20\nB1,20\n", {}, "line 2: the Ct is '#REF!'"),
+        ("Well,Ct\nA1,20\nA2,2O.1\nB1,20\n", {}, "line 3: '2O.1' is not a Ct"),
+        ("Well,Ct\nA1,20\nA2,2710\nB1,20\n", {}, "line 3.*--no-ct"),
+        ("Well,Ct\nA1,20\nA2,27,5\nB1,20\n", {}, "line 3 has 3 cells"),
+        ("Well,Ct\nA1,20\nA2,27\nB1", {}, "line 4 has 1 cells"),
+        ("Well,Ct\nC1,20\n", {}, "names none of the design's pools"),
+        ("Well,Sample,Ct\nA1,A2,20\nA2,B1,21\nB1,A1,22\n", {}, "under both 'Well' and 'Sample'"),
+        ("Well,Cq (dR),Cq (dRn)\nA1,20,21\n", {}, "several columns of Ct"),
+        ("Well,N1,RP\nA1,20,21\n", {}, "--column NAME"),
+        ("Well,Ct\n", {}, "no wells"),
+    ],
+)
+def test_faults_are_named(read, content, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, **keywords)
+
+
+def test_amounts():
+    ct = np.ma.masked_array([40, 37, np.inf, 20], [0, 0, 0, 1])
+    assert amounts(ct, efficiency=1).tolist() == [1, 8, 0, None]
+    assert amounts(ct, cutoff=40).tolist() == [0, 1.95**3, 0, None]

@@ -1,0 +1,1 @@
+"""Plug-and-play decoding of signals that are only compressible, and its denoisers."""

@@ -5,7 +5,8 @@ import pytest
 import scipy.sparse
 
 import expandercs as xcs
-from expandercs.decoders.bayesian import messages, supports
+from expandercs.compiled import kernel
+from expandercs.decoders.bayesian import supports, sweep
 from expandercs.decoders.bayesian.slab import Slab
 from expandercs.signals.structured import group_signal, tree_signal
 from expandercs.signals.synthetic import block_signal, noise_at, on_support, sparse_signal
@@ -112,19 +113,23 @@ def test_max_iterations_counts_all_attempts():
     assert (result.status, result.iterations) == ("max_iterations", 100)
 
 
+@kernel
+def compiled_posteriors(information, precision, odds, mixture):
+    return [sweep.posterior(value, precision, odds, mixture) for value in information]
+
+
 def test_posterior_matches_quadrature():
     components = np.array([[0.3, 0.7], [-1.0, 0.5], [0.2, 1.5]])
-    observed, blur, odds = np.linspace(-3, 3, 13), 0.3, 0.25
-    scratch = np.zeros((11, 13))
-    scratch[0], scratch[1], scratch[2] = 1 / blur, observed / blur, odds
-    messages._posteriors(13, components, scratch)
+    observed, variance, odds = np.linspace(-3, 3, 13), 0.3, 0.25
+    mixture = Slab(*components).mixture
+    found = compiled_posteriors(observed / variance, 1 / variance, odds, mixture)
 
     grid, step = np.linspace(-12, 12, 4801, retstep=True)
     slab = sum(w * np.exp(-((grid - mu) ** 2) / (2 * v)) / np.sqrt(2 * np.pi * v) for w, mu, v in components.T)
-    mass = step * slab * np.exp(-((observed[:, None] - grid) ** 2) / (2 * blur))
-    spike = np.exp(-(observed**2) / (2 * blur))
+    mass = step * slab * np.exp(-((observed[:, None] - grid) ** 2) / (2 * variance))
+    spike = np.exp(-(observed**2) / (2 * variance))
     mean, second = (odds * mass @ grid**power / (spike + odds * mass.sum(axis=1)) for power in (1, 2))
-    np.testing.assert_allclose(scratch[3:6], [mass.sum(axis=1) / spike, mean, second - mean**2], rtol=1e-4)
+    np.testing.assert_allclose(found, np.transpose([mean, second - mean**2, mass.sum(axis=1) / spike]), rtol=1e-4)
 
 
 def test_slab_learns_a_mixture_through_noise():

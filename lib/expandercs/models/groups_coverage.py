@@ -5,6 +5,8 @@ import heapq
 import numpy as np
 import scipy.sparse
 
+from expandercs import highs
+
 # HiGHS's tolerances are absolute, 1e-6 at most. With weights this large they hide only 1e-12 of the heaviest.
 _HEAVIEST = 1e6
 
@@ -38,17 +40,13 @@ def integer_cover(
 
     Maximise Σ wᵢ yᵢ subject to yᵢ ≤ Σ_{g ∋ i} ω_g, Σ ω ≤ k and, if given, Σ y ≤ entry_budget. Only ω need be binary.
     """
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     count, n = len(pointers) - 1, len(weights)
     incidence = scipy.sparse.csc_array((np.ones(len(members)), members, pointers), shape=(n, count))
     is_group = np.arange(count + n) < count
-    constraints = [
-        LinearConstraint(scipy.sparse.hstack([-incidence, scipy.sparse.eye_array(n)]), ub=0),
-        LinearConstraint(np.array([is_group, ~is_group], dtype=float), ub=[k, entry_budget or n]),
-    ]
+    covering = scipy.sparse.hstack([-incidence, scipy.sparse.eye_array(n)])
+    matrix = scipy.sparse.vstack([covering, np.array([is_group, ~is_group], dtype=float)])
     costs = np.concatenate((np.zeros(count), -_HEAVIEST * (weights / weights.max())))
-    result = milp(costs, constraints=constraints, integrality=is_group, bounds=Bounds(0, 1), options={"mip_rel_gap": 0})
-    if not result.success:
-        raise RuntimeError(f"HiGHS did not solve the coverage program: {result.message}")
-    return np.flatnonzero(result.x[:count] > 0.5)
+    limits = np.append(np.zeros(n), [k, entry_budget or n])
+    found = highs.minimise(costs, matrix, -np.inf, limits, most=1, integers=is_group)
+    # Out of time, any support of the model will do: the decoder stops at its next check.
+    return greedy_cover(pointers, members, weights, k) if found is None else np.flatnonzero(found[:count] > 0.5)

@@ -3,53 +3,27 @@
 See Baron, Sarvotham and Baraniuk (2010), Schniter (2010) and Krzakala et al. (2012).
 """
 
-from dataclasses import dataclass, replace
-from itertools import chain, cycle, islice
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from expandercs.checks import nonnegative_number, whole_number
+from expandercs.decoders.bayesian.channel import GaussianChannel
 from expandercs.decoders.bayesian.finish import exact_fit, judged, likely_support, settled
-from expandercs.decoders.bayesian.messages import LEAST_NOISE, Messages
-from expandercs.decoders.bayesian.start import first_guess, possible_entries
-from expandercs.decoders.bayesian.supports import prior_for
+from expandercs.decoders.bayesian.messages import Messages
+from expandercs.decoders.bayesian.propagation import Propagation
+from expandercs.decoders.bayesian.start import Start, possible_entries, starts
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
 from expandercs.sensing.sparse import SparseMatrix
 
-# An attempt ends when its error has not fallen by a tenth in this many sweeps.
-_PATIENCE = 25
 # Luck matters less with many rows and retries cost more with many edges, so attempts × each stays below these.
 _RETRIED_ROWS, _RETRIED_EDGES = 2000, 300_000
 _MOST_ATTEMPTS = 16
 _MOST_EDGES = 2**28
-_DIVERGED = 1e12
 # A noise bound up to this share of ‖y‖ is taken for rounding, so that least squares is tried early.
 _ROUNDING = 1e-6
-
-
-@dataclass(frozen=True)
-class _Plan:
-    """Where an attempt starts. Near the threshold, different starts fail on different problems."""
-
-    shape: str
-    # Nonzeros for each measurement.
-    load: float
-    damping: float
-    learns_noise: bool = False
-    # A shaken attempt starts with random biases on the entries, and holds its prior on the support fixed and loose.
-    shaken: bool = False
-
-
-_FIRST_PLANS = (_Plan("bell", 0.5, 0.1), _Plan("heavy", 0.6, 0.2, learns_noise=True))
-_LATER_PLANS = (
-    _Plan("gaussian", 0.8, 0.1, shaken=True),
-    _Plan("sharp", 0.8, 0.1, shaken=True),
-    _Plan("bell", 0.8, 0.1, shaken=True),
-    _Plan("gaussian", 0.6, 0.1, shaken=True),
-    _Plan("bell", 0.3, 0.4, learns_noise=True),
-)
-_SHAKEN_SWEEPS = 60
 
 
 def _too_large(problem: Problem) -> str | None:
@@ -82,7 +56,7 @@ def belief(
     if attempts is None:
         affordable = min(_RETRIED_ROWS // problem.A.shape[0], _RETRIED_EDGES // max(len(problem.A.rows), 1))
         attempts = int(np.clip(affordable, 2, _MOST_ATTEMPTS))
-    plans = islice(chain(_FIRST_PLANS, cycle(_LATER_PLANS)), whole_number("attempts", attempts, 1))
+    attempts = whole_number("attempts", attempts, 1)
     nothing = np.zeros(problem.A.shape[1])
     if problem.fits(problem.y, 0.0):
         return Estimate(nothing, "converged", probability=nothing.copy())
@@ -91,8 +65,8 @@ def belief(
         return Estimate(nothing, "infeasible", probability=nothing.copy())
 
     outcomes: list[tuple[float, Estimate]] = []
-    for seed, plan in enumerate(plans):
-        error, estimate = _attempt(problem, possible, plan, seed, sweeps_left, tolerance)
+    for seed, start in enumerate(islice(starts(), attempts)):
+        error, estimate = _attempt(problem, possible, start, seed, sweeps_left, tolerance)
         sweeps_left -= estimate.iterations
         outcomes.append((error, estimate))
         # Where answers keep fitting, the measurements are too few to confirm any, and more attempts cannot help.
@@ -107,54 +81,27 @@ def belief(
 
 
 def _attempt(
-    problem: Problem, possible: np.ndarray, plan: _Plan, seed: int, most_sweeps: int, tolerance: float
+    problem: Problem, possible: np.ndarray, start: Start, seed: int, most_sweeps: int, tolerance: float
 ) -> tuple[float, Estimate]:
     """Propagate from one start. Returns the squared error expected on a fresh measurement, and the answer."""
     A = problem.A
     assert isinstance(A, SparseMatrix)
-    rng = np.random.default_rng(seed)
-    messages = Messages(A, problem.y, possible)
-    density, slab = first_guess(messages, plan.shape, plan.load, problem.nonnegative)
-    support_prior = prior_for(problem.model, density, A.shape[1])
-    odds = support_prior.update(messages.ratio)
-    messages.start(odds, slab)
+    messages, channel = Messages(A, problem.y, possible), GaussianChannel(start.learns_noise or problem.noise > 0)
+    run = Propagation(problem, messages, channel, start, seed)
     exact = problem.noise <= _ROUNDING * np.linalg.norm(problem.y, problem.noise_norm)
-    learns_noise = plan.learns_noise or problem.noise > 0
-    noise = 0.01 * messages.misfit + LEAST_NOISE if learns_noise else LEAST_NOISE
-    probability = messages.probability(odds)
-    bias = rng.lognormal(0.0, 0.4, len(odds) if plan.shaken else 0)
 
-    status, record, record_sweep, next_try = "max_iterations", np.inf, 0, 0.03 * messages.misfit
-    while messages.sweeps < most_sweeps:
-        if problem.out_of_time():
-            status = "time_limit"
-            break
-        messages.sweep(odds, slab, noise, plan.damping, rng)
-        probability = messages.probability(odds)
-        slab.learn(messages.observed, messages.blur, probability)
-        if plan.shaken and messages.sweeps < _SHAKEN_SWEEPS:
-            bias **= 0.97
-            odds = bias * support_prior.update(bias * messages.ratio**0.8, learn=False)
-        else:
-            odds = support_prior.update(messages.ratio)
-        if learns_noise:
-            noise = messages.likelier_noise(noise)
-
-        error = messages.misfit + messages.uncertainty
-        if not error < _DIVERGED:
-            return np.inf, Estimate(np.zeros(A.shape[1]), "diverged", messages.sweeps, probability=np.zeros(A.shape[1]))
-        if exact and error < next_try and (support := likely_support(probability, A)) is not None:
+    # Whenever the error has fallen far enough, try least squares on the likely support.
+    next_try = 0.03 * messages.misfit
+    for error in run.sweeps(most_sweeps):
+        if exact and error < next_try and (support := likely_support(run.probability, A)) is not None:
             if (x := exact_fit(problem, support, messages.estimate, tolerance)) is not None:
-                return error, judged(problem, x, messages.sweeps, probability)
+                return error, judged(problem, x, messages.sweeps, run.probability)
             next_try = error / 10
-        if error < 0.9 * record or (plan.shaken and messages.sweeps < _SHAKEN_SWEEPS):
-            record, record_sweep = error, messages.sweeps
-        if messages.sweeps - record_sweep >= _PATIENCE or error < 100 * LEAST_NOISE:
-            status = "stalled"
-            break
 
+    if run.status == "diverged":
+        return np.inf, Estimate(np.zeros(A.shape[1]), "diverged", messages.sweeps, probability=np.zeros(A.shape[1]))
     mean = np.maximum(messages.estimate, 0.0) if problem.nonnegative else messages.estimate
-    estimate = Estimate(mean, status, messages.sweeps, probability=probability)
-    if status == "stalled":
-        estimate = settled(problem, estimate, probability, messages.norm_of(noise), tolerance)
+    estimate = Estimate(mean, run.status, messages.sweeps, probability=run.probability)
+    if run.status == "stalled":
+        estimate = settled(problem, estimate, run.probability, channel.norm(messages), tolerance)
     return max(messages.misfit, messages.uncertainty), estimate

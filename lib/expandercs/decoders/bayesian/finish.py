@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from expandercs.decoders.fitting.evidence import confirmed, polished, refit
+from expandercs.decoders.fitting.evidence import confirmed
+from expandercs.decoders.fitting.refit import polished, refit
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.models.base import largest
 from expandercs.sensing.matrix import Matrix

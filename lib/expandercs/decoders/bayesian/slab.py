@@ -1,10 +1,12 @@
 """The distribution of the nonzero values: a mixture of Gaussians, learned by EM (Vila and Schniter 2013)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from expandercs.compiled import kernel
+from expandercs.decoders.bayesian.sweep import LEAN, Mixture
 
 # Each component keeps this many imagined samples of its last state, so that a handful of values cannot collapse it.
 _INERTIA = 0.5
@@ -53,60 +55,69 @@ class Slab:
     def second_moment(self) -> float:
         return float(self.weights @ (self.means**2 + self.variances))
 
-    def learn(self, observed: np.ndarray, blur: np.ndarray, probability: np.ndarray) -> None:
-        """One EM step, from entries seen as `observed` through Gaussian noise of variance `blur`."""
-        _learn(observed, blur, probability, self.weights, self.means, self.variances, self.positive)
+    @property
+    def mixture(self) -> Mixture:
+        """The components as the kernels take them: always four, of which the spare ones have no weight."""
+        components = list(zip(self.weights.tolist(), self.means.tolist(), self.variances.tolist(), strict=True))
+        a, b, c, d = components + [(0.0, *components[0][1:])] * (4 - len(components))
+        return a, b, c, d
+
+    def learn(self, observed: np.ndarray, noise: np.ndarray, probability: np.ndarray) -> None:
+        """One EM step, from entries that are `observed` through Gaussian noise of the variances `noise`."""
+        size = len(self.weights)
+        step, sums = max(float(probability.sum()) / _MOST_SAMPLES, 0.02), np.zeros((size, 4))
+        mass, log_noise = _expect(observed, noise, probability, step, self.weights, self.means, self.variances, sums)
+        # A component that the rows cannot tell from zero would take the spike's place.
+        before = self.mixture
+        power = sum(weight * (mean * mean + variance) for weight, mean, variance in before)
+        least_power = min(4 * math.exp(log_noise / max(mass, step)), 0.02 * power)
+        for c, ((count, first, second, _), (_, mean, variance)) in enumerate(zip(sums.tolist(), before, strict=False)):
+            count += _INERTIA
+            shift = first / count
+            mean += shift
+            variance = (second + _INERTIA * variance) / count - shift * shift
+            variance = max(variance, (_SHARPEST * mean) ** 2, least_power - mean**2)
+            self.weights[c], self.variances[c] = count / (mass + _INERTIA * size), variance
+            self.means[c] = max(mean, math.sqrt(variance)) if self.positive else mean
 
 
-@kernel(error_model="numpy")
-def _learn(
+@kernel(**LEAN)
+def _expect(
     observed: np.ndarray,
-    blur: np.ndarray,
+    noise: np.ndarray,
     probability: np.ndarray,
+    step: float,
     weights: np.ndarray,
     means: np.ndarray,
     variances: np.ndarray,
-    positive: bool,
-) -> None:
-    size = len(weights)
-    counts, firsts, seconds, shares = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    # Systematic sampling: an entry counts once for each multiple of `step` that the running total passes.
-    step = max(probability.sum() / _MOST_SAMPLES, 0.02)
-    running, total, sharpness = 0.0, _INERTIA * size, 1e-300
+    sums: np.ndarray,
+) -> tuple[float, float]:
+    """The E step. A row of `sums` gets a component's mass and two moments about its mean, and ends in scratch.
+
+    Returns the whole mass, and the sum of log(noise) over it.
+    """
+    running, total, log_noise = 0.0, 0.0, 0.0
     for entry in range(len(observed)):
+        # Systematic sampling: an entry counts once for each multiple of `step` that the running total passes.
         running += probability[entry]
         if running < step:
             continue
-        mass = step * np.floor(running / step)
+        mass = step * math.floor(running / step)
         running -= mass
         total += mass
-        sharpness += mass * np.log(blur[entry])
-        best, normal = np.inf, 0.0
-        for c in range(size):
-            shares[c] = (observed[entry] - means[c]) ** 2 / (variances[c] + blur[entry])
-            best = min(best, shares[c])
-        for c in range(size):
-            shares[c] = weights[c] * np.exp((best - shares[c]) / 2) / np.sqrt(variances[c] + blur[entry])
-            normal += shares[c]
-        for c in range(size):
-            gain = variances[c] / (variances[c] + blur[entry])
-            shift = gain * (observed[entry] - means[c])
-            share = mass * shares[c] / normal
-            counts[c] += share
-            firsts[c] += share * shift
-            seconds[c] += share * (shift * shift + gain * blur[entry])
-    typical_blur = np.exp(sharpness / max(total - _INERTIA * size, step))
-    power = 0.0
-    for c in range(size):
-        power += weights[c] * (means[c] ** 2 + variances[c])
-    for c in range(size):
-        count = counts[c] + _INERTIA
-        shift = firsts[c] / count
-        weights[c] = count / total
-        means[c] += shift
-        variances[c] = (seconds[c] + _INERTIA * variances[c]) / count - shift * shift
-        # A component that the rows cannot tell from zero would take the spike's place.
-        least = min(4 * typical_blur, 0.02 * power) - means[c] ** 2
-        variances[c] = max(variances[c], (_SHARPEST * means[c]) ** 2, least)
-        if positive:
-            means[c] = max(means[c], np.sqrt(variances[c]))
+        log_noise += mass * math.log(noise[entry])
+        least, normal = np.inf, 0.0
+        for c in range(len(weights)):
+            offset = observed[entry] - means[c]
+            sums[c, 3] = offset * offset / (variances[c] + noise[entry])
+            least = min(least, sums[c, 3])
+        for c in range(len(weights)):
+            sums[c, 3] = weights[c] * math.exp((least - sums[c, 3]) / 2) / math.sqrt(variances[c] + noise[entry])
+            normal += sums[c, 3]
+        for c in range(len(weights)):
+            gain = variances[c] / (variances[c] + noise[entry])
+            shift, share = gain * (observed[entry] - means[c]), mass * sums[c, 3] / normal
+            sums[c, 0] += share
+            sums[c, 1] += share * shift
+            sums[c, 2] += share * (shift * shift + gain * noise[entry])
+    return total, log_noise

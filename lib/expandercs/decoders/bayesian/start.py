@@ -1,4 +1,8 @@
-"""What the measurements show before any message is sent."""
+"""Where the propagation starts: what the measurements show before any message is sent, and the restarts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, cycle
 
 import numpy as np
 
@@ -6,6 +10,34 @@ from expandercs.decoders.bayesian.messages import Messages
 from expandercs.decoders.bayesian.slab import Slab
 from expandercs.decoders.problem import Problem
 from expandercs.sensing.sparse import SparseMatrix
+
+
+@dataclass(frozen=True)
+class Start:
+    """How an attempt begins. Near the threshold, different starts fail on different problems."""
+
+    # The shape of the slab.
+    shape: str
+    # Nonzeros for each measurement.
+    load: float
+    damping: float
+    learns_noise: bool = False
+    # A random restart: see `PerturbedPrior`.
+    perturbed: bool = False
+
+
+_FIRST_STARTS = (Start("bell", 0.5, 0.1), Start("heavy", 0.6, 0.2, learns_noise=True))
+_RESTARTS = (
+    Start("gaussian", 0.8, 0.1, perturbed=True),
+    Start("sharp", 0.8, 0.1, perturbed=True),
+    Start("bell", 0.8, 0.1, perturbed=True),
+    Start("gaussian", 0.6, 0.1, perturbed=True),
+    Start("bell", 0.3, 0.4, learns_noise=True),
+)
+
+
+def starts() -> Iterator[Start]:
+    return chain(_FIRST_STARTS, cycle(_RESTARTS))
 
 
 def possible_entries(problem: Problem) -> np.ndarray:
@@ -18,14 +50,15 @@ def possible_entries(problem: Problem) -> np.ndarray:
     return np.flatnonzero(possible)
 
 
-def first_guess(messages: Messages, shape: str, load: float, nonnegative: bool) -> tuple[float, Slab]:
+def first_guess(messages: Messages, start: Start, nonnegative: bool) -> tuple[float, Slab]:
     """A density and a distribution of values that match the mean and variance of y, with about load · m nonzeros."""
-    A, y, possible = messages.A, messages.y, messages.possible
+    A, y, possible, load = messages.A, messages.y, messages.possible, start.load
     m, n = A.shape
     taking_part = np.bincount(possible, minlength=n) > 0
     row_sums = A.forward(taking_part.astype(float))
-    edges = np.repeat(taking_part, np.diff(A.pointers))
-    squares = edges.sum() if A.weights is None else np.square(A.weights[edges]).sum()
+    squares = (
+        row_sums.sum() if A.weights is None else np.square(A.weights[taking_part.repeat(np.diff(A.pointers))]).sum()
+    )
     level = row_sums @ y / (row_sums @ row_sums or 1.0)
     total = level * len(possible)
     energy = max(np.square(y - level * row_sums).sum(), 1e-6 * m) * len(possible) / squares
@@ -37,4 +70,4 @@ def first_guess(messages: Messages, shape: str, load: float, nonnegative: bool) 
         nonzeros = min(nonzeros, 1 - 3 * load * np.log(zeros / m) * m * n / len(A.rows))
     nonzeros = min(nonzeros, (0.9 if m >= len(possible) else 0.6) * len(possible))
     second_moment = energy / nonzeros + level**2
-    return nonzeros / len(possible), Slab.shaped(shape, total / nonzeros, second_moment, nonnegative)
+    return nonzeros / len(possible), Slab.shaped(start.shape, total / nonzeros, second_moment, nonnegative)

@@ -4,11 +4,13 @@
 given the other entries' ratios. With `learn`, it also improves the prior's parameters by one EM step.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from expandercs.compiled import kernel
+from expandercs.decoders.bayesian.sweep import LEAN
 from expandercs.models.base import SupportPrior
 from expandercs.models.offers import offers_of
 
@@ -17,6 +19,7 @@ _DOUBT = 1e-6
 _FIRST_COUPLING = 0.25
 _STRONGEST_COUPLING = 1.0
 _COUPLING_STEP = 0.05
+PERTURBED_SWEEPS = 60
 
 
 def prior_for(model: Any, density: float, n: int) -> SupportPrior:
@@ -51,6 +54,20 @@ class CheckedPrior:
         return np.clip(odds.astype(np.float64), _DOUBT**2, 1 / _DOUBT)
 
 
+class PerturbedPrior:
+    """For a random restart. At first the odds carry a fading `bias`, ratios are tempered, and nothing is learned."""
+
+    def __init__(self, prior: SupportPrior, bias: np.ndarray) -> None:
+        self._prior, self._bias, self._sweeps = prior, bias, 0
+
+    def update(self, ratio: np.ndarray, learn: bool = True) -> np.ndarray:
+        self._sweeps += 1
+        if self._sweeps >= PERTURBED_SWEEPS:
+            return self._prior.update(ratio, learn)
+        self._bias **= 0.97
+        return self._bias * self._prior.update(self._bias * ratio**0.8, False)
+
+
 class IndependentPrior:
     def __init__(self, density: float) -> None:
         self.density = density
@@ -58,7 +75,8 @@ class IndependentPrior:
     def update(self, ratio: np.ndarray, learn: bool = True) -> np.ndarray:
         if learn:
             odds = ratio * (self.density / (1 - self.density))
-            self.density = float(np.clip(np.mean(odds / (1 + odds)), 0.1 / len(ratio), 1 - _DOUBT))
+            odds /= 1 + odds
+            self.density = min(max(float(odds.sum()), 0.1) / len(ratio), 1 - _DOUBT)
         return np.full(len(ratio), self.density / (1 - self.density))
 
 
@@ -77,8 +95,14 @@ class GroupPrior:
         self.off = np.full(len(members), 1 - activity)
 
     def update(self, ratio: np.ndarray, learn: bool = True) -> np.ndarray:
-        parameters = self.parameters if learn else self.parameters.copy()
-        return _update_groups(ratio, self.pointers, self.members, self.off, parameters)
+        activity, fill, leak = self.parameters
+        odds, scratch = np.full(len(ratio), 1 - leak), np.empty(len(self.members))
+        counts = _update_groups(ratio, self.pointers, self.members, activity, fill, leak, self.off, scratch, odds)
+        if learn:
+            active, covered, filled, leaked = counts
+            fill = min(_share(filled + 0.99, covered + 1), 0.999)
+            self.parameters[:] = _share(active, len(self.pointers) - 1), fill, _share(leaked, len(ratio))
+        return odds
 
 
 class TreePrior:
@@ -93,7 +117,12 @@ class TreePrior:
         self.parameters = np.array([density * 1e-2, min(1 / max(branching, 1.0), 0.9)])
 
     def update(self, ratio: np.ndarray, learn: bool = True) -> np.ndarray:
-        return _update_tree(ratio, self.parents, self.order, self.parameters if learn else self.parameters.copy())
+        below, upward, odds = ratio.copy(), np.empty(len(ratio)), np.empty(len(ratio))
+        counts = _update_tree(self.parents, self.order, *self.parameters, below, upward, odds)
+        if learn:
+            born, barren, survived, fertile = counts
+            self.parameters[:] = _share(born, barren), min(_share(survived, fertile), 0.99)
+        return np.clip(odds / ratio, _DOUBT**2, 1 / _DOUBT)
 
 
 class GridPrior:
@@ -128,23 +157,28 @@ class GridPrior:
         self.couplings, self.field = couplings, self.field + np.clip(field_step, -2.0, 2.0)
 
 
-@kernel(inline="always")
 def _share(count: float, total: float) -> float:
     return min(max(count / max(total, 1e-300), _DOUBT), 1 - _DOUBT)
 
 
-@kernel(error_model="numpy")
+@kernel(**LEAN)
 def _update_groups(
-    ratio: np.ndarray, pointers: np.ndarray, members: np.ndarray, off: np.ndarray, parameters: np.ndarray
-) -> np.ndarray:
-    activity, fill, leak = parameters[0], parameters[1], parameters[2]
-    silent = np.full(len(ratio), 1 - leak)
+    ratio: np.ndarray,
+    pointers: np.ndarray,
+    members: np.ndarray,
+    activity: float,
+    fill: float,
+    leak: float,
+    off: np.ndarray,
+    support: np.ndarray,
+    silent: np.ndarray,
+) -> tuple[float, float, float, float]:
+    """`silent` goes from 1 − leak to each entry's odds, and `support` is scratch. Returns the counts for EM."""
     for link in range(len(members)):
         silent[members[link]] = max(silent[members[link]] * off[link], 1e-200)
-    support = np.empty(len(members))
     active, covered, filled, leaked = 0.0, 0.0, 0.0, 0.0
     for group in range(len(pointers) - 1):
-        log_odds, product = np.log(activity / (1 - activity)), 1.0
+        log_odds, product = math.log(activity / (1 - activity)), 1.0
         for link in range(pointers[group], pointers[group + 1]):
             entry = members[link]
             silent[entry] = min(silent[entry] / off[link], 1 - leak)
@@ -152,8 +186,8 @@ def _update_groups(
             support[link] = fill * ratio[entry] / without + 1 - fill
             product *= support[link]
             if not 1e-100 < product < 1e100:
-                log_odds, product = log_odds + np.log(product), 1.0
-        odds = np.exp(min(max(log_odds + np.log(product), -100.0), 100.0))
+                log_odds, product = log_odds + math.log(product), 1.0
+        odds = math.exp(min(max(log_odds + math.log(product), -100.0), 100.0))
         probability = odds / (1 + odds)
         active += probability
         for link in range(pointers[group], pointers[group + 1]):
@@ -164,10 +198,7 @@ def _update_groups(
     for entry in range(len(ratio)):
         leaked += leak * ratio[entry] / (silent[entry] + (1 - silent[entry]) * ratio[entry])
         silent[entry] = min((1 - silent[entry]) / silent[entry], 1 / _DOUBT)
-    parameters[0] = _share(active, len(pointers) - 1.0)
-    parameters[1] = min(_share(filled + 0.99, covered + 1), 0.999)
-    parameters[2] = _share(leaked, float(len(ratio)))
-    return silent
+    return active, covered, filled, leaked
 
 
 @kernel
@@ -188,10 +219,17 @@ def _parents_first(parents: np.ndarray) -> np.ndarray:
     return order
 
 
-@kernel(error_model="numpy")
-def _update_tree(ratio: np.ndarray, parents: np.ndarray, order: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-    birth, survival = parameters[0], parameters[1]
-    below, upward, posterior = ratio.copy(), np.empty(len(ratio)), np.empty(len(ratio))
+@kernel(**LEAN)
+def _update_tree(
+    parents: np.ndarray,
+    order: np.ndarray,
+    birth: float,
+    survival: float,
+    below: np.ndarray,
+    upward: np.ndarray,
+    posterior: np.ndarray,
+) -> tuple[float, float, float, float]:
+    """From the likelihood ratios in `below` to the `posterior` odds. Returns the expected counts for EM."""
     for place in range(len(order) - 1, -1, -1):
         node = order[place]
         upward[node] = (1 - survival + survival * below[node]) / (1 - birth + birth * below[node])
@@ -210,10 +248,7 @@ def _update_tree(ratio: np.ndarray, parents: np.ndarray, order: np.ndarray, para
         fertile += 1 - off
         born += off * birth * below[node] / (1 - birth + birth * below[node])
         survived += (1 - off) * survival * below[node] / (1 - survival + survival * below[node])
-    parameters[0], parameters[1] = _share(born, barren), min(_share(survived, fertile), 0.99)
-    for node in range(len(ratio)):
-        posterior[node] = min(max(posterior[node] / ratio[node], _DOUBT**2), 1 / _DOUBT)
-    return posterior
+    return born, barren, survived, fertile
 
 
 @kernel(error_model="numpy", fastmath={"arcp", "contract", "reassoc"})

@@ -1,0 +1,28 @@
+"""Output channels: what the propagation assumes about the errors of y."""
+
+import numpy as np
+
+from expandercs.decoders.bayesian.messages import LEAST_NOISE, Messages
+
+
+class GaussianChannel:
+    """White Gaussian noise of a learned `variance`, or next to none."""
+
+    def __init__(self, learns: bool) -> None:
+        self.learns, self.variance = learns, LEAST_NOISE
+
+    def start(self, messages: Messages) -> None:
+        if self.learns:
+            self.variance += 0.01 * messages.misfit
+
+    def update(self, messages: Messages) -> None:
+        """A fixed-point step towards the σ² that makes the residuals likeliest under N(0, row variance + σ²)."""
+        if self.learns:
+            precision = 1 / (np.maximum(messages.sums[:, 1], 0.0) + self.variance)
+            likelier = self.variance * float(np.square(messages.sums[:, 0] * precision).sum() / precision.sum())
+            # Noise far below the rows' variance cannot be seen yet, and would take many steps to grow back.
+            self.variance = max(likelier, 0.01 * messages.uncertainty, LEAST_NOISE)
+
+    def norm(self, messages: Messages) -> float:
+        """‖e‖₂ in the caller's units."""
+        return float(np.sqrt(self.variance * len(messages.y)) * messages.y_unit)

@@ -14,7 +14,7 @@ from expandercs.compiled import kernel
 from expandercs.threads import split
 
 # In standard deviations of the noise.
-_THRESHOLD = 2.7
+THRESHOLD = 2.7
 # Of the 64 ways to cut the image into patches, each pass takes this many, spread as evenly as a lattice allows.
 _SHIFTS = 8
 _TILE_HEIGHT, _TILE_WIDTH = 128, 256
@@ -123,9 +123,9 @@ def _deal(image: np.ndarray, top: int, left: int, down: int, across: int, planes
     height, width = image.shape
     columns = np.empty(8 * across, np.uint32)
     for column in range(8 * across):
-        columns[column % 8 * across + column // 8] = _mirrored(left - 8 + column, width)
+        columns[column % 8 * across + column // 8] = mirrored(left - 8 + column, width)
     for row in range(8 * down):
-        line = image[_mirrored(top - 8 + row, height)]
+        line = image[mirrored(top - 8 + row, height)]
         for phase in range(8):
             place, first = np.uint64((row % 8 * 8 + phase) * pitch + row // 8 * across), np.uint64(phase * across)
             for block in range(np.uint64(across)):
@@ -133,7 +133,9 @@ def _deal(image: np.ndarray, top: int, left: int, down: int, across: int, planes
 
 
 @kernel
-def _mirrored(index: int, length: int) -> int:
+def mirrored(index: int, length: int) -> int:
+    if 0 <= index < length:
+        return index
     index %= 2 * length
     return min(index, 2 * length - 1 - index)
 
@@ -171,7 +173,7 @@ def _threshold(patches: np.ndarray, weight: np.ndarray) -> None:
     weight[:] = 1
     for frequency in range(1, 64):
         for lane in range(_LANES):
-            gain = np.float32(abs(patches[frequency * _LANES + lane]) > np.float32(_THRESHOLD))
+            gain = np.float32(abs(patches[frequency * _LANES + lane]) > np.float32(THRESHOLD))
             patches[frequency * _LANES + lane] *= gain
             weight[lane] += gain
     for lane in range(_LANES):

@@ -1,0 +1,199 @@
+"""The plug-and-play iteration: correct x towards the measurements, then denoise it.
+
+Where rows mix many entries at random, the corrected x is the signal plus white noise whose level the correction shows.
+That is denoising-based approximate message passing (Metzler, Maleki and Baraniuk 2016). Ours departs from it in three
+ways, without which it diverges on expanders: the mean is fitted apart, because its singular value is huge; the Onsager
+term is a fixed share of the last correction; and the denoiser's σ falls no faster than a fixed rate.
+
+Other matrices, such as a blur, get a short step on whitened rows, which is close to plug-and-play ADMM.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from expandercs.decoders.denoising.readings import Readings
+from expandercs.noise import Noise
+
+# Takes the flat noisy signal, the standard deviation of its noise and the number of the iteration.
+Denoiser = Callable[[np.ndarray, float, int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Pace:
+    # The share of the last correction that stays, when there is no noise.
+    onsager: float
+    # The share of the correction that is renewed in each iteration.
+    renewal: float
+    # σ is at least this share of the last σ.
+    cooling: float
+    # The step on whitened rows. None stands for n/m, without whitening.
+    step: float | None
+    iterations: int
+    c: float = 1.0
+    k: float = 1.0
+    ls: float = .03
+
+
+BOLD = Pace(onsager=0.56, renewal=0.75, cooling=0.77, step=None, iterations=16, c=1.0)
+CAUTIOUS = Pace(onsager=0.7, renewal=1.0, cooling=0.87, step=1.5, iterations=32)
+_LEAST_SHARE = 0.03
+
+
+class Fit:
+    """An estimate `x` from the rows in the mask `used`, which `step` improves."""
+
+    def __init__(
+        self, readings: Readings, used: np.ndarray, noise: Noise, denoise: Denoiser, nonnegative: bool, pace: Pace
+    ) -> None:
+        self.readings, self.denoise, self.nonnegative, self.pace = readings, denoise, nonnegative, pace
+        m, n = readings.A.shape
+        self.x = np.zeros(n)
+        self.sigma, self.iterations, self.diverged = 0.0, 0, False
+        self._least_sigma = np.inf
+        # What each row's residual would be had x not been fitted to that row.
+        self._cavity = np.zeros(m)
+        self._prediction = np.zeros(m)
+        self.use(used, noise)
+
+    def use(self, used: np.ndarray, noise: Noise) -> None:
+        """Go on with other rows, or with another level of noise."""
+        self._used, self.noise, self._exact = used & ~self.readings.empty, noise, noise.exact
+        self._least_sigma = np.inf
+        # The variance of each entry's error, and the share of each row's variance that it accounts for.
+        self._tau, self._share = 1.0, self._used.astype(np.float64)
+        self._set_weights(self._share / self.readings.energy)
+        self._fit_levels()
+        if not self._exact:
+            self._tau = typical_error(self.residual, self.readings.energy, self._used)
+            for _ in range(3):
+                self._reweigh(self.residual)
+                self._fit_levels()
+
+    def step(self) -> None:
+        pace = self.pace
+        if self.iterations:
+            self._cavity *= pace.renewal * pace.onsager * self._share + 1 - pace.renewal
+            self._cavity += pace.renewal * self.residual
+        else:
+            self._cavity = pace.renewal * self.residual
+        if not self._exact:
+            self._reweigh(self._cavity, pace.ls)
+        if pace.step is None:
+            correction = self._back_projected(self._cavity, len(self.x) / max(self._share.sum(), 1e-9))
+        else:
+            correction = pace.step * self._least_change(self._cavity, tolerance=0.1)
+        spread = np.sqrt(dot(correction, correction) / len(correction))
+        self.sigma = max(pace.c * spread, pace.cooling * self.sigma)
+        if not self._exact:
+            floor = np.sqrt(self._tau * len(self.x) * dot(self._share, 1 - self._share)) / self._share.sum()
+            self.sigma = max(self.sigma, pace.k * floor)
+        if self.sigma > 0:
+            correction += self.x
+            self.x = self.denoise(correction, self.sigma, self.iterations)
+        self._settle()
+        self.iterations += 1
+        self._least_sigma = min(self._least_sigma, self.sigma)
+        self.diverged = not self.sigma <= 3 * self._least_sigma
+
+    def finish(self) -> None:
+        """Put back what the denoiser took away and the measurements vouch for."""
+        if not self._exact:
+            self._reweigh(self.residual, least_share=1e-6)
+        self.x += self._least_change(self.residual, tolerance=0.1)
+        self._settle()
+        if self.nonnegative:
+            np.maximum(self.x, 0.0, out=self.x)
+
+    def variance(self) -> np.ndarray:
+        return self.readings.variance(self._prediction, self.noise)
+
+    def _settle(self) -> None:
+        if self.nonnegative:
+            np.maximum(self.x, 0.0, out=self.x)
+        self._prediction = self.readings.A.forward(self.x)
+        self._fit_levels()
+
+    def _fit_levels(self) -> None:
+        """Add to each channel the constant that fits best."""
+        shifts = self._levels_of(self.readings.residual(self._prediction))
+        self.x.reshape(-1, len(shifts))[:] += shifts
+        self._prediction += np.einsum("c,ci->i", shifts, self.readings.responses)
+        self.residual = self.readings.residual(self._prediction)
+
+    def _levels_of(self, residual: np.ndarray) -> np.ndarray:
+        return np.einsum("ci,i->c", self._level_fitter, residual)
+
+    def _without_levels(self, residual: np.ndarray) -> np.ndarray:
+        return residual - np.einsum("c,ci->i", self._levels_of(residual), self.readings.responses)
+
+    def _set_weights(self, weights: np.ndarray) -> None:
+        self._weights, responses = weights, self.readings.responses
+        weighted = responses * weights
+        gram = np.einsum("ci,di->cd", weighted, responses)
+        inverse = 1 / np.where(gram > 0, gram, np.inf) if len(gram) == 1 else np.linalg.pinv(gram, 1e-12)
+        self._level_fitter = np.einsum("cd,di->ci", inverse, weighted)
+
+    def _reweigh(self, residual: np.ndarray, least_share: float = _LEAST_SHARE) -> None:
+        """Weigh each row by one over its variance, which is part noise and part the error of x."""
+        readings, variance = self.readings, self.variance()
+        telling = self._used & ~(readings.undetected & (self.residual == 0))
+        trust = telling * self.trust(residual, self._tau * readings.energy + variance)
+        self._tau = error_variance(residual, readings.energy, variance, trust, self._tau, least_share)
+        self._share = trust * self._tau * readings.energy / (self._tau * readings.energy + variance)
+        self._set_weights(self._share / readings.energy)
+
+    def trust(self, residual: np.ndarray, variance: np.ndarray) -> np.ndarray | float:
+        """The probability that each reading is not simply wrong."""
+        if not self.noise.outliers:
+            return 1.0
+        # A wrong reading is taken to be spread ten times as widely as a right one at the least.
+        odds = self.noise.outliers / (1 - self.noise.outliers) / 30
+        return 1 / (1 + odds * np.exp(np.minimum(np.square(residual) / (2 * variance), 300)))
+
+    def _back_projected(self, residual: np.ndarray, factor: float) -> np.ndarray:
+        return self.readings.A.adjoint_product(factor * self._weights * self._without_levels(residual))
+
+    def _least_change(self, residual: np.ndarray, tolerance: float, steps: int = 20) -> np.ndarray:
+        """τ Aᵀ (τ A Aᵀ + noise)⁻¹ residual, by conjugate residuals, which unlike CG put up with dependent rows."""
+        A, root = self.readings.A, np.sqrt(self._weights)
+        remainder = root * self._without_levels(residual)
+        change, enough = np.zeros(len(self.x)), tolerance**2 * dot(remainder, remainder)
+        direction, image, last = 0.0, 0.0, np.inf
+        for _ in range(steps):
+            back = A.adjoint_product(root * remainder)
+            mapped = root * self._without_levels(A.forward(back)) + (1 - self._share) * remainder
+            size = dot(remainder, mapped)
+            if size <= 1e-9 * dot(remainder, remainder):
+                break
+            direction, image, last = back + size / last * direction, mapped + size / last * image, size
+            length = size / dot(image, image)
+            change += length * direction
+            remainder = remainder - length * image
+            if dot(remainder, remainder) <= enough:
+                break
+        return change
+
+
+def typical_error(residual: np.ndarray, energy: np.ndarray, rows: np.ndarray) -> float:
+    """A first guess at the variance of each entry's error that a few wild readings do not spoil."""
+    ratios = (np.square(residual) / energy)[rows]
+    return float(np.median(ratios) / 0.455 or ratios.mean() or 1e-100) if len(ratios) else 1e-100
+
+
+def error_variance(
+    residual: np.ndarray, energy: np.ndarray, variance: np.ndarray, trust: np.ndarray, guess: float, least_share: float
+) -> float:
+    """The τ that gives residuals the variances τ · energy + variance: one step of Fisher scoring from a guess.
+
+    It accounts for at least `least_share` of the whole, since noise can hide it but does not remove it.
+    """
+    weights = trust * np.square(guess * energy / (guess * energy + variance)) / energy
+    seen, noise = dot(weights, np.square(residual)), dot(weights, variance)
+    return max(seen - noise, least_share * max(seen, noise)) / (dot(weights, energy) or 1.0) or guess
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Unlike BLAS, this rounds alike on any number of threads."""
+    return float(np.einsum("i,i->", a, b))

@@ -1,0 +1,116 @@
+"""Denoise a trace by shrinking the DCT coefficients of overlapping windows of several lengths.
+
+The two passes are those of `patches.py`. Short windows suit spikes and long ones suit waves. Each window counts by how
+sparse it is, so that the better length prevails at each place.
+"""
+
+from functools import cache
+
+import numpy as np
+import scipy.fft
+
+from expandercs.compiled import kernel
+from expandercs.decoders.denoising.patches import THRESHOLD, mirrored
+from expandercs.threads import split
+
+_LENGTHS = (8, 32, 128)
+# Each sample lies in this many windows of each length.
+_OVERLAP = 4
+# A thread takes a stretch of this many samples at a time.
+_STRETCH = 4096
+# BLAS does a product of this many multiplications on the calling thread, so its own threads change no bit.
+_PRODUCT_SIZE = 2**18
+
+
+def denoise_trace(noisy: np.ndarray, sigma: float, turn: int = 0) -> np.ndarray:
+    """A vector without white noise of standard deviation `sigma`. `turn` shifts the windows."""
+    centre = noisy[len(noisy) // 2]
+    trace = ((noisy - centre) / sigma).astype(np.float32)
+    pilot, result = np.empty_like(trace), np.empty_like(trace)
+    stretches, work = -(-len(trace) // _STRETCH), 40 * len(trace)
+    split(_filter_stretches, stretches, work, trace, trace, False, turn, _transforms(), pilot)
+    split(_filter_stretches, stretches, work, trace, pilot, True, turn + 1, _transforms(), result)
+    return np.multiply(result, sigma, dtype=np.float64) + centre
+
+
+@cache
+def _transforms() -> tuple[np.ndarray, ...]:
+    return tuple(scipy.fft.dct(np.eye(length), axis=0, norm="ortho").astype(np.float32) for length in _LENGTHS)
+
+
+@kernel(fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
+def _filter_stretches(
+    start: int,
+    stop: int,
+    noisy: np.ndarray,
+    pilot: np.ndarray,
+    wiener: bool,
+    turn: int,
+    transforms: tuple[np.ndarray, ...],
+    result: np.ndarray,
+) -> None:
+    margin = len(transforms[-1])
+    for first in range(start * _STRETCH, stop * _STRETCH, _STRETCH):
+        size = min(_STRETCH, len(noisy) - first)
+        samples = _extended(noisy, first - margin, size + 2 * margin)
+        pilot_samples = _extended(pilot, first - margin, size + 2 * margin) if wiener else samples
+        sums, weights = np.zeros_like(samples), np.zeros_like(samples)
+        for transform in transforms:
+            length = len(transform)
+            step, batch = length // _OVERLAP, _PRODUCT_SIZE // length**2
+            starts = np.arange(margin - length + 1 + 3 * turn % step, margin + size, step)
+            for done in range(0, len(starts), batch):
+                places = starts[done : done + batch]
+                coefficients = _windows(samples, places, length) @ transform.T
+                pilots = _windows(pilot_samples, places, length) @ transform.T if wiener else coefficients
+                weight = _shrink(coefficients, pilots, wiener)
+                _overlap_add(coefficients @ transform, weight, places, sums, weights)
+        for sample in range(size):
+            result[first + sample] = sums[margin + sample] / weights[margin + sample]
+
+
+@kernel
+def _extended(trace: np.ndarray, first: int, size: int) -> np.ndarray:
+    samples = np.empty(size, np.float32)
+    for sample in range(size):
+        samples[sample] = trace[mirrored(first + sample, len(trace))]
+    return samples
+
+
+@kernel
+def _windows(samples: np.ndarray, places: np.ndarray, length: int) -> np.ndarray:
+    windows = np.empty((len(places), length), np.float32)
+    for window, place in enumerate(places):
+        for offset in range(np.uint64(length)):
+            windows[window, offset] = samples[np.uint64(place) + offset]
+    return windows
+
+
+@kernel(fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
+def _shrink(coefficients: np.ndarray, pilots: np.ndarray, wiener: bool) -> np.ndarray:
+    """Shrink all but each window's mean. Returns the weights: one over the variance of the noise let through."""
+    count, length = coefficients.shape
+    gains, flat = np.empty((count, length), np.float32), pilots.reshape(-1)
+    flat_gains = gains.reshape(-1)
+    for place in range(len(flat)):
+        energy = flat[place] * flat[place]
+        flat_gains[place] = energy / (energy + np.float32(1)) if wiener else np.float32(energy > THRESHOLD**2)
+    weight = np.empty(count, np.float32)
+    for window in range(count):
+        gains[window, 0], passed = 1, np.float32(0)
+        for frequency in range(length):
+            coefficients[window, frequency] *= gains[window, frequency]
+            passed += gains[window, frequency] * gains[window, frequency]
+        weight[window] = length / passed
+    return weight
+
+
+@kernel
+def _overlap_add(
+    windows: np.ndarray, weight: np.ndarray, places: np.ndarray, sums: np.ndarray, weights: np.ndarray
+) -> None:
+    for window, place in enumerate(places):
+        share = weight[window]
+        for offset in range(np.uint64(windows.shape[1])):
+            sums[np.uint64(place) + offset] += share * windows[window, offset]
+            weights[np.uint64(place) + offset] += share

@@ -59,12 +59,12 @@ def environment(mirror=None):
     return variables | {"EXPANDERCS_OFFLINE": "1"} | ({"EXPANDERCS_DATA_MIRROR": str(mirror)} if mirror else {})
 
 
-def snakemake(folder, *arguments, home=CHECKOUT, mirror=None, succeeds=True):
+def snakemake(folder, *arguments, home=CHECKOUT, mirror=None, succeeds=True, **variables):
     """Everything that Snakemake printed."""
     done = subprocess.run(
         command(*arguments, home=home),
         cwd=folder,
-        env=environment(mirror),
+        env=environment(mirror) | variables,
         capture_output=True,
         text=True,
         timeout=1500,
@@ -75,12 +75,28 @@ def snakemake(folder, *arguments, home=CHECKOUT, mirror=None, succeeds=True):
 
 
 def rules_run(printed):
-    return set(re.findall(r"^(?:local)?rule (\w+):", printed, re.MULTILINE))
+    """The rules in the table of jobs."""
+    table = re.search(r"^Job stats:\n.*\n-[- ]*\n((?:.+\n)+?)total", printed, re.MULTILINE)
+    return {line.split()[0] for line in table[1].splitlines()} if table else set()
+
+
+def files_in(folder):
+    """Each file with its date and its size."""
+    return {path: (path.stat().st_mtime_ns, path.stat().st_size) for path in folder.rglob("*") if path.is_file()}
+
+
+def mock(folder, **commands):
+    """Write shell scripts into the folder, and return a PATH on which they come first."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, body in commands.items():
+        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
+        (folder / name).chmod(0o755)
+    return f"{folder}{os.pathsep}{os.environ['PATH']}"
 
 
 def copy_of_checkout(folder):
     folder.mkdir(parents=True)
-    for name in ("lib", "workflow", "envs"):
+    for name in ("lib", "workflow", "profiles", "envs"):
         shutil.copytree(CHECKOUT / name, folder / name)
     for name in ("Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy2(CHECKOUT / name, folder / name)

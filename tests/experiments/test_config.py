@@ -17,7 +17,8 @@ OWN = {"n": 100, "measurements": [40], "signals": [{"kind": "sparse", "k": 3}], 
 def test_every_target_is_planned_at_every_scale_in_a_few_hundred_jobs(scale):
     config = resolve([DEFAULTS, {"scale": scale}])
     assert config.selected == catalog.names()
-    assert len(Plan(config).jobs) < 600
+    plan = Plan(config)
+    assert sum(len(plan.chunks(name)) for name in config.selected) < 600
 
 
 def test_a_later_layer_wins_over_a_scales_own_section():
@@ -55,7 +56,7 @@ def test_the_saved_config_resolves_to_itself(tmp_path):
 )
 def test_mistakes_are_named(layer, message):
     with pytest.raises(ValueError, match=message):
-        Plan(resolve([DEFAULTS, layer]))
+        Plan(resolve([DEFAULTS, layer])).check()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -72,6 +73,22 @@ def test_a_file_reads_as_its_author_meant(encoding, tmp_path):
 def test_an_unclear_file_is_refused_with_the_place(text, message, tmp_path):
     (tmp_path / "config.yaml").write_text(text)
     with pytest.raises(ValueError, match=f"config.yaml.*{message}"):
+        read_config(tmp_path / "config.yaml")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a: " + "[" * 5000 + "]" * 5000, "nested more than 32"),
+        ("custom: " + "{a: " * 100 + "1" + "}" * 100, "nested more than 32"),
+        ("grids: &loop {block_success: *loop}", "nested more than 32"),
+        ("a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12)), "1,000,000 values"),
+    ],
+    ids=["past the stack", "deep", "holds itself", "swells"],
+)
+def test_a_config_without_end_is_refused(text, message, tmp_path):
+    (tmp_path / "config.yaml").write_text(text)
+    with pytest.raises(ValueError, match=message):
         read_config(tmp_path / "config.yaml")
 
 

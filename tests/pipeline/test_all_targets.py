@@ -17,7 +17,7 @@ RUN = ("--cores", 16, "--config", "scale=smoke")
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("smoke")
-    snakemake(folder, *RUN, mirror=MIRROR)
+    (folder / "printed.txt").write_text(snakemake(folder, *RUN, mirror=MIRROR))
     return folder / "results" / "smoke"
 
 
@@ -50,6 +50,16 @@ def test_the_report_needs_no_other_file(results):
     page = (results / "report.html").read_text(encoding="utf-8")
     assert page.count("<img") == len(catalog.names())
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]{0,20})', page))
+
+
+def test_a_run_is_brief_and_ends_with_its_findings(results):
+    lines = (results.parents[1] / "printed.txt").read_text().splitlines()
+    count = pd.read_csv(results / "tables" / "claims.tsv", sep="\t").verdict.tolist().count
+    assert len(lines) < 120
+    ending = "\n".join(lines[-12:])
+    assert "Report: results/smoke/report.html" in ending
+    assert f"{count('holds')} holds, {count('fails')} fails, {count('inconclusive')} inconclusive" in ending
+    assert ("synthetic data stands in for huang" in ending) == (not MIRROR)
 
 
 def test_a_second_run_does_nothing(results):

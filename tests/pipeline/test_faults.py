@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import time
 
@@ -11,7 +12,17 @@ import pandas as pd
 import psutil
 import pytest
 
-from pipeline_tools import AWKWARD_NAME, assert_same_results, command, environment, rules_run, snakemake, with_grid
+from expandercs.pipeline.restart import clear_up_after_killed_runs
+from pipeline_tools import (
+    AWKWARD_NAME,
+    assert_same_results,
+    command,
+    environment,
+    files_in,
+    rules_run,
+    snakemake,
+    with_grid,
+)
 
 GRID = ("--configfile", "grid.yaml")
 VIDEO = ("results/smoke/tables/video_group_size.tsv", "--cores", 2, "--config", "scale=smoke")
@@ -38,7 +49,13 @@ def test_a_killed_run_on_16_cores_ends_with_the_tables_of_an_undisturbed_run_on_
     with log.open("w") as output:
         process = subprocess.Popen(command(*run), cwd=folder, env=environment(), stderr=output, start_new_session=True)
     try:
-        wait_until(lambda: (folder / "holding").exists() and "(Rule: decode_eiht)" in log.read_text())
+        wait_until(
+            lambda: (
+                (folder / "holding").exists()
+                and any(folder.glob("results/smoke/records/parts/mine/eiht.*"))
+                and " steps (" in log.read_text()
+            )
+        )
     finally:
         family = psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, signal.SIGKILL)
@@ -47,10 +64,37 @@ def test_a_killed_run_on_16_cores_ends_with_the_tables_of_an_undisturbed_run_on_
     (finished,) = (folder / "results/smoke/parts/mine").glob("*.parquet")
     written = finished.stat().st_mtime_ns
     (folder / "hold").unlink()
+    (partial := finished.with_name(".partial-0.parquet")).touch()
+
+    before = files_in(folder)
+    assert any(path.suffix == ".lock" for path in before)
+    snakemake(folder, *run, "--dry-run")
+    assert files_in(folder) == before, "a dry run changes nothing"
 
     assert rules_run(snakemake(folder, *run)) == {"decode_mine", "table"}
     assert finished.stat().st_mtime_ns == written
+    assert not partial.exists()
     assert_same_results(folder, undisturbed, "mine")
+
+
+@pytest.mark.parametrize("mark", ["local@{dead}@another-host", "cluster@{dead}@{host}", "local@{alive}@{host}"])
+def test_the_locks_and_files_of_a_run_that_may_go_on_are_kept(mark, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (locks := tmp_path / ".snakemake/locks").mkdir(parents=True)
+    with subprocess.Popen(["true"]) as ended:
+        mark = mark.format(dead=ended.pid, alive=os.getpid(), host=socket.gethostname())
+    for file in (locks / f"{mark}.run", locks / "0.output.lock", tmp_path / ".partial-0.tsv"):
+        file.touch()
+    before = files_in(tmp_path)
+    clear_up_after_killed_runs(tmp_path)
+    assert files_in(tmp_path) == before
+
+
+def test_unlock_clears_another_hosts_mark(tmp_path):
+    (mark := tmp_path / ".snakemake/locks/local@1@another-host.run").parent.mkdir(parents=True)
+    mark.touch()
+    snakemake(tmp_path, "--unlock", "--config", "scale=smoke")
+    assert not mark.exists()
 
 
 def test_a_misspelt_key_is_named_before_any_job_starts(tmp_path):
@@ -64,7 +108,7 @@ def sources(folder):
 
 
 def test_a_synthetic_clip_stands_in_until_a_file_turns_up(tmp_path):
-    assert "synthetic" in snakemake(tmp_path, *VIDEO)
+    assert "synthetic data stands in for huang" in snakemake(tmp_path, *VIDEO)
     assert sources(tmp_path) == {"synthetic"}
     again = snakemake(tmp_path, *VIDEO)
     assert "Nothing to be done" in again

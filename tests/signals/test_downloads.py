@@ -5,11 +5,16 @@ import socket
 import subprocess
 import sys
 import threading
+import time
+from dataclasses import asdict
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import pytest
 
+from expandercs.experiments.grid import CLIPS
+from expandercs.experiments.receipts import current_receipt, download
 from expandercs.signals import datasets, downloads
 from expandercs.signals.downloads import ChecksumError, Source, Unavailable, fetch, locate
 
@@ -22,6 +27,15 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         fault = self.path.strip("/")
         self.server.requests.append(fault)
+        if fault.startswith("busy") and len(self.server.requests) <= int(fault.split("-")[1]):
+            pause = fault.split("-")[2]
+            self.send_response(429)
+            self.send_header("Retry-After", formatdate(time.time() + 20, usegmt=True) if pause == "date" else pause)
+            self.end_headers()
+            return
+        if fault.startswith("http:"):
+            self.do_CONNECT()
+            return
         if fault == "silent":
             self.server.finished.wait()
             return
@@ -38,6 +52,10 @@ class Handler(BaseHTTPRequestHandler):
                 self.server.finished.wait()
         else:
             self.wfile.write(CONTENT[::-1] if fault == "corrupt" else CONTENT)
+
+    def do_CONNECT(self):
+        """Play a proxy that wants a password."""
+        self.send_error(407)
 
     def log_message(self, *arguments):
         pass
@@ -147,6 +165,73 @@ def test_a_faulty_server_gives_a_clear_message_and_leaves_nothing(serve, data, m
         fetch("clip", data)
     assert str(data / "clip.bin") in str(raised.value)
     assert contents(data) == {"other.txt": b"mine"}
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    taken = []
+    monkeypatch.setattr(downloads, "time", SimpleNamespace(sleep=taken.append))
+    return taken
+
+
+@pytest.mark.parametrize(
+    ("fault", "expected"), [("busy-2-7", [7, 7]), ("busy-1-date", [20]), ("busy-3-soon", [1, 2, 4])]
+)
+def test_a_busy_server_is_asked_again_when_it_says(serve, data, pauses, fault, expected):
+    serve(fault)
+    assert fetch("clip", data).read_bytes() == CONTENT
+    assert pauses == pytest.approx(expected, rel=0.3)
+
+
+@pytest.mark.parametrize(("fault", "asked"), [("busy-99-1", 4), ("busy-1-3600", 1)])
+def test_a_server_that_stays_busy_is_given_up(serve, data, pauses, fault, asked):
+    requests = serve(fault)
+    with pytest.raises(Unavailable, match="status 429, and asks to wait"):
+        fetch("clip", data)
+    assert len(requests) == asked
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_a_proxy_that_wants_a_password_is_named(serve, data, monkeypatch, scheme):
+    proxy = datasets.find("clip").FILES[0].url.removesuffix("/whole")
+    monkeypatch.setenv("no_proxy", "nothing.invalid")
+    monkeypatch.delenv("NO_PROXY", raising=False)
+    monkeypatch.setenv(f"{scheme}_proxy", proxy)
+    use_address(monkeypatch, proxy.replace("http", scheme) + "/whole")
+    with pytest.raises(Unavailable, match=r"the proxy asks for .* \(status 407\)"):
+        fetch("clip", data)
+
+
+def test_a_later_run_tries_a_failed_download_again_and_another_failure_changes_nothing(serve, data, tmp_path):
+    requests, receipt = serve("busy-2-3600"), tmp_path / "receipt.json"
+    download("clip", [asdict(file) for file in datasets.find("clip").FILES], str(data), True, "first", str(receipt))
+    assert not current_receipt(receipt, retry=False).found
+    assert len(requests) == 1
+    assert current_receipt(receipt, retry=True).attempt == "first"
+    assert current_receipt(receipt, retry=True) is None
+    assert (data / "clip.bin").read_bytes() == CONTENT
+
+
+def test_a_data_set_of_several_files_is_found_only_as_a_whole(serve, data, mirror, monkeypatch, tmp_path):
+    monkeypatch.setenv("EXPANDERCS_OFFLINE", "1")
+    files = [asdict(datasets.find("clip").FILES[0]) | {"filename": f"set/{name}"} for name in "ab"]
+    receipt = tmp_path / "receipt.json"
+    (mirror / "set").mkdir()
+    (mirror / "set/a").write_bytes(CONTENT)
+    download("clip", files, str(data), True, "first", str(receipt))
+    assert not current_receipt(receipt, retry=True).found
+    (mirror / "set/b").write_bytes(CONTENT)
+    assert current_receipt(receipt, retry=True) is None
+    download("clip", files, str(data), True, "second", str(receipt))
+    assert current_receipt(receipt, retry=True).paths() == [data / "set/a", data / "set/b"]
+
+
+@pytest.mark.parametrize("name", datasets.names())
+def test_each_data_set_has_its_credit_terms_and_stand_in(name):
+    module = datasets.find(name)
+    assert module.__doc__ and module.CREDIT and module.TERMS
+    assert all(file.url.startswith("https://") and len(bytes.fromhex(file.sha256)) == 32 for file in module.FILES)
+    assert name in CLIPS or (callable(module.load) and module.stand_in() is not None)
 
 
 def test_a_server_that_does_not_listen(serve, data, monkeypatch):

@@ -1,49 +1,50 @@
-job = pipeline.lookup(f"{RESULTS}/figures/{{experiment}}.png")
-
-
 rule figure:
     """Draw a figure from its table."""
     input:
-        job.inputs,
+        table="results/{scale}/tables/{experiment}.tsv",
+        pictures=branch(has_pictures, then="results/{scale}/tables/{experiment}.npz"),
     output:
-        report(
-            f"{RESULTS}/figures/{{experiment}}.png",
+        png=report(
+            "results/{scale}/figures/{experiment}.png",
             caption="../report/figure.rst",
-            category=pipeline.paper,
-            labels=pipeline.labels,
+            category=lambda w: catalog.paper_of(w.experiment),
+            labels=lambda w: {"target": w.experiment, "title": catalog.load(w.experiment).TITLE},
         ),
-        f"{RESULTS}/figures/{{experiment}}.pdf",
+        pdf="results/{scale}/figures/{experiment}.pdf",
     log:
-        f"{RESULTS}/logs/figure/{{experiment}}.log",
+        "results/{scale}/logs/figure/{experiment}.log",
     conda:
         CONDA
-    threads: job.threads
     resources:
-        **job.resources,
+        **resources_for(lambda w: plan.summary_cost(w.experiment)),
     params:
-        job=job.description,
-        caption=pipeline.caption,
-    shell:
-        RUN_JOB
-
-
-job = pipeline.lookup(f"{RESULTS}/report.html")
+        caption=lambda w: catalog.load(w.experiment).CAPTION,
+        code=lambda w: code("figure.py", drawing(w.experiment)),
+    script:
+        "../scripts/figure.py"
 
 
 rule report:
     """Write the self-contained page."""
     input:
-        job.inputs,
+        figures=expand("results/{scale}/figures/{experiment}.png", scale=SCALE, experiment=SELECTED),
+        tables=expand("results/{scale}/tables/{experiment}.tsv", scale=SCALE, experiment=SELECTED),
+        trials=expand("results/{scale}/trials/{experiment}.parquet", scale=SCALE, experiment=SELECTED),
+        receipts=lambda w: [f"results/{SCALE}/inputs/{name}.json" for name in plan.datasets(*SELECTED)],
+        claims=f"results/{SCALE}/tables/claims.tsv",
+        not_run=f"results/{SCALE}/tables/not_run.tsv",
+        config=f"results/{SCALE}/config.yaml",
     output:
-        f"{RESULTS}/report.html",
+        page=f"results/{SCALE}/report.html",
     log:
-        f"{RESULTS}/logs/report.log",
+        f"results/{SCALE}/logs/report.log",
     conda:
         CONDA
-    threads: job.threads
     resources:
-        **job.resources,
+        **resources_for(lambda w: plan.summary_cost(*SELECTED)),
     params:
-        job=job.description,
-    shell:
-        RUN_JOB
+        scale=lambda w: SCALE,
+        sections=[catalog.section(experiment) for experiment in SELECTED],
+        code=lambda w: code("report.py", text=TEMPLATE.read_text(encoding="utf-8")),
+    script:
+        "../scripts/report.py"

@@ -1,20 +1,14 @@
-job = pipeline.lookup(f"{RESULTS}/inputs/matrix-{{matrix}}.npy")
-
-
 rule matrix:
     """Store a large Gaussian matrix until its trials are done."""
-    input:
-        job.inputs,
     output:
-        temp(f"{RESULTS}/inputs/matrix-{{matrix}}.npy"),
+        matrix=temp("results/{scale}/inputs/matrix-{m}x{n}-{seed}.npy"),
     log:
-        f"{RESULTS}/logs/matrix/{{matrix}}.log",
+        "results/{scale}/logs/matrix/{m}x{n}-{seed}.log",
     conda:
         CONDA
-    threads: job.threads
     resources:
-        **job.resources,
+        **resources_for(lambda w: Cost(seconds=int(w.m) * int(w.n) / 3e7, memory_mb=200)),
     params:
-        job=job.description,
-    shell:
-        RUN_JOB
+        code=lambda w: code("matrix.py"),
+    script:
+        "../scripts/matrix.py"

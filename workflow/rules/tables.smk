@@ -1,114 +1,97 @@
-job = pipeline.lookup(f"{RESULTS}/tables/{{experiment}}.tsv")
-
-
 rule table:
     """Gather an experiment's trial rows, and summarise them."""
     input:
-        job.inputs,
+        parts=lambda w: [f"results/{w.scale}/parts/{w.experiment}/{it}.parquet" for it in plan.chunks(w.experiment)],
     output:
-        f"{RESULTS}/tables/{{experiment}}.tsv",
-        f"{RESULTS}/tables/{{experiment}}.tex",
-        f"{RESULTS}/trials/{{experiment}}.parquet",
+        tsv="results/{scale}/tables/{experiment}.tsv",
+        tex="results/{scale}/tables/{experiment}.tex",
+        trials="results/{scale}/trials/{experiment}.parquet",
     log:
-        f"{RESULTS}/logs/table/{{experiment}}.log",
+        "results/{scale}/logs/table/{experiment}.log",
     conda:
         CONDA
-    threads: job.threads
     resources:
-        **job.resources,
+        **resources_for(lambda w: plan.summary_cost(w.experiment)),
     params:
-        job=job.description,
-    shell:
-        RUN_JOB
-
-
-job = pipeline.lookup(f"{RESULTS}/tables/{{experiment}}.npz")
+        settings=lambda w: plan.settings(w.experiment),
+        plugins=lambda w: plan.plugins(w.experiment),
+        code=lambda w: code("table.py", hooks(w.experiment, "table")),
+    script:
+        "../scripts/table.py"
 
 
 rule pictures:
     """Pick the recovered pictures that a figure shows."""
     input:
-        job.inputs,
+        trials="results/{scale}/trials/{experiment}.parquet",
     output:
-        f"{RESULTS}/tables/{{experiment}}.npz",
+        pictures="results/{scale}/tables/{experiment}.npz",
     log:
-        f"{RESULTS}/logs/pictures/{{experiment}}.log",
+        "results/{scale}/logs/pictures/{experiment}.log",
     conda:
         CONDA
-    threads: job.threads
     resources:
-        **job.resources,
+        **resources_for(lambda w: plan.summary_cost(w.experiment)),
     params:
-        job=job.description,
-    shell:
-        RUN_JOB
-
-
-job = pipeline.lookup(f"{RESULTS}/tables/claims.tsv")
+        settings=lambda w: plan.settings(w.experiment),
+        plugins=lambda w: plan.plugins(w.experiment),
+        code=lambda w: code("pictures.py", hooks(w.experiment, "pictures")),
+    script:
+        "../scripts/pictures.py"
 
 
 rule judge:
     """Give each claim its verdict."""
     input:
-        job.inputs,
+        trials=expand("results/{scale}/trials/{experiment}.parquet", scale=SCALE, experiment=JUDGED),
     output:
-        report(f"{RESULTS}/tables/claims.tsv", caption="../report/claims.rst", category="Claims"),
-        f"{RESULTS}/tables/claims.tex",
+        tsv=report(f"results/{SCALE}/tables/claims.tsv", caption="../report/claims.rst", category="Claims"),
+        tex=f"results/{SCALE}/tables/claims.tex",
     log:
-        f"{RESULTS}/logs/claims.log",
+        f"results/{SCALE}/logs/claims.log",
     conda:
         CONDA
-    threads: job.threads
     resources:
-        **job.resources,
+        **resources_for(lambda w: plan.summary_cost(*JUDGED)),
     params:
-        job=job.description,
-    shell:
-        RUN_JOB
-
-
-job = pipeline.lookup(f"{RESULTS}/tables/not_run.tsv")
+        settings={experiment: plan.settings(experiment) for experiment in JUDGED},
+        plugins=lambda w: plan.plugins(*JUDGED),
+        code=lambda w: code("judge.py", *(hooks(experiment, "claims", "PAPER") for experiment in JUDGED)),
+    script:
+        "../scripts/judge.py"
 
 
 rule not_run:
     """List the cells that the config leaves out."""
-    input:
-        job.inputs,
     output:
-        f"{RESULTS}/tables/not_run.tsv",
-        f"{RESULTS}/tables/not_run.tex",
+        tsv=f"results/{SCALE}/tables/not_run.tsv",
+        tex=f"results/{SCALE}/tables/not_run.tex",
     log:
-        f"{RESULTS}/logs/not_run.log",
+        f"results/{SCALE}/logs/not_run.log",
     localrule: True
     conda:
         CONDA
-    threads: job.threads
     resources:
-        **job.resources,
+        **resources_for(Cost()),
     params:
-        job=job.description,
-    shell:
-        RUN_JOB
-
-
-job = pipeline.lookup(f"{RESULTS}/config.yaml")
+        cells=lambda w: plan.left_out(*SELECTED),
+        code=lambda w: code("not_run.py"),
+    script:
+        "../scripts/not_run.py"
 
 
 rule resolved_config:
     """Save the config as it was resolved."""
-    input:
-        job.inputs,
     output:
-        f"{RESULTS}/config.yaml",
+        config=f"results/{SCALE}/config.yaml",
     log:
-        f"{RESULTS}/logs/config.log",
+        f"results/{SCALE}/logs/config.log",
     localrule: True
     conda:
         CONDA
-    threads: job.threads
     resources:
-        **job.resources,
+        **resources_for(Cost()),
     params:
-        job=job.description,
-    shell:
-        RUN_JOB
+        config=plan.config.resolved(),
+    script:
+        "../scripts/resolved_config.py"

@@ -1,13 +1,13 @@
 # One target for each experiment, by its name.
-for experiment in pipeline.config.settings:
+for experiment in plan.config.settings:
 
     rule:
         name:
             experiment
         input:
-            pipeline.plan.files(experiment),
+            files_of(experiment),
 
 
 rule claims:
     input:
-        multiext(f"{RESULTS}/tables/claims", ".tsv", ".tex"),
+        multiext(f"results/{SCALE}/tables/claims", ".tsv", ".tex"),

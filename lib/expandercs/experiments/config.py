@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 from expandercs.checks import suggestion
 from expandercs.decoders.plugins import load_plugin
 from expandercs.experiments import catalog
+from expandercs.experiments.config_file import check_nesting
 from expandercs.experiments.settings import BaseSettings, Count, Strict
 
 Scale = Literal["smoke", "quick", "paper"]
@@ -97,6 +98,7 @@ def resolve(layers: Sequence[Mapping[str, Any]]) -> Config:
 
 def _normalised(layer: Mapping[str, Any]) -> dict[str, Any]:
     """Accept what is natural on a command line: `video=clip.avi`, `experiments=a,b` and `plugins=mine.py`."""
+    check_nesting(dict(layer), "the config")
     layer = {key: value for key, value in layer.items() if value is not None or key not in TopLevel.model_fields}
     if isinstance(layer.get("video"), str):
         layer["video"] = {"source": layer["video"]}

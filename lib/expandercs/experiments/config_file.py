@@ -18,6 +18,8 @@ _SCALARS = {
     "merge": r"<<$",
 }
 _LARGEST_BYTES = 1_000_000
+_MOST_LEVELS = 32
+_MOST_VALUES = 1_000_000
 
 
 class _Loader(yaml.SafeLoader):
@@ -50,9 +52,26 @@ def read_config(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path}{place}: {error.problem}") from None
     except yaml.YAMLError as error:
         raise ValueError(f"{path}: {error}") from None
+    except RecursionError:
+        raise ValueError(f"{path} is nested more than {_MOST_LEVELS} levels deep") from None
+    check_nesting(content, str(path))
     if not isinstance(content, dict | None):
         raise ValueError(f"{path} must hold keys with values, such as 'scale: quick'")
     return content or {}
+
+
+def check_nesting(content: Any, name: str) -> None:
+    """Aliases let a short file hold itself, or billions of values."""
+    level, count = [content], 0
+    for _ in range(_MOST_LEVELS):
+        sections = [item for item in level if isinstance(item, dict | list | tuple)]
+        count += sum(map(len, sections))
+        if count > _MOST_VALUES:
+            raise ValueError(f"{name} holds more than {_MOST_VALUES:,} values")
+        level = [item for section in sections for item in (section.values() if isinstance(section, dict) else section)]
+        if not level:
+            return
+    raise ValueError(f"{name} is nested more than {_MOST_LEVELS} levels deep")
 
 
 def write_config(config: dict[str, Any], output: str | Path) -> None:

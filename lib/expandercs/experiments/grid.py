@@ -15,6 +15,8 @@ Point = Mapping[str, Any]
 # Values of the `source` column that do not name a data set.
 RANDOM = "random"
 STAND_IN = "synthetic"
+# The data sets that give video frames.
+CLIPS = ("huang", "vtest")
 
 
 @dataclass(frozen=True)

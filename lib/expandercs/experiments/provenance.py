@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import expandercs
-from expandercs.experiments.inputs import read_receipt
+from expandercs.experiments.receipts import read_receipt
 from expandercs.signals import datasets
 
 _CHECKOUT = Path(__file__).parents[3]
@@ -33,18 +33,12 @@ def versions() -> dict[str, str]:
     return {"expandercs": expandercs.__version__, "Python": platform.python_version(), **libraries}
 
 
-def data_sets(results: Path) -> pd.DataFrame:
-    """Each data file with its checksum."""
-    receipts = [read_receipt(path) for path in sorted((results / "inputs").glob("*.json"))]
-    rows = [
-        (
-            source.filename,
-            source.sha256 if receipt["sha256"] else "missing: synthetic data stood in",
-            module.CREDIT,
-            module.TERMS,
-        )
-        for receipt in receipts
-        for module in [datasets.find(receipt["name"])]
-        for source in module.FILES
-    ]
-    return pd.DataFrame(rows, columns=["file", "sha256", "credit", "terms"])
+def data_sets(receipts: list[str]) -> pd.DataFrame:
+    """Each data file with its checksum, its credit and its terms."""
+    rows = []
+    for receipt in map(read_receipt, receipts):
+        about = datasets.find(receipt.name)
+        for file in receipt.files:
+            checksum = file.sha256 if receipt.found else "missing: synthetic data stood in"
+            rows.append((file.filename, about.CREDIT, about.TERMS, checksum))
+    return pd.DataFrame(rows, columns=["file", "credit", "terms", "sha256"])

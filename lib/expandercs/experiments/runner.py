@@ -76,7 +76,10 @@ class Runner:
         return row
 
     def _observe(self, cell: Cell, trial: Trial, row: Row) -> None:
-        metrics = _timed(lambda: self._module.observe(trial.point, trial), cell, row)[0]
+        metrics = dict(_timed(lambda: self._module.observe(trial.point, trial), cell, row)[0])
+        if pictures := metrics.pop("pictures", None):
+            row["pictures"] = pack_pictures(pictures)
+        row["source"] = metrics.pop("source", RANDOM)
         row.update(status=MEASURED, metrics=canonical(metrics))
 
     def _decode(self, cell: Cell, instance: Instance, row: Row) -> None:

@@ -44,12 +44,14 @@ def pictures(experiment: str, settings: dict[str, Any], plugins: list[str], tria
         np.savez_compressed(scratch, **arrays)
 
 
-def judge(experiments: list[dict[str, Any]], plugins: list[str], tsv: str, tex: str) -> None:
-    verdicts = [
-        claim.row(catalog.paper_of(entry["name"]), entry["name"])
-        for entry in experiments
-        for claim in claims_of(entry["name"], read_trials(entry["trials"]), entry["settings"], plugins)
-    ]
+def judge(trials: list[str], settings: dict[str, dict[str, Any]], plugins: list[str], tsv: str, tex: str) -> None:
+    """`trials` are the files of trial rows, and `settings` has those of each experiment among them."""
+    verdicts = []
+    for rows in map(read_trials, trials):
+        name = rows.experiment.iloc[0]
+        verdicts += [
+            claim.row(catalog.paper_of(name), name) for claim in claims_of(name, rows, settings[name], plugins)
+        ]
     write_table(pd.DataFrame(verdicts, columns=list(COLUMNS)), tsv, tex)
 
 

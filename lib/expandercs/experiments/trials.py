@@ -16,8 +16,8 @@ from expandercs.experiments.runner import Runner
 log = logging.getLogger(__name__)
 
 
-def run_chunk(experiment: str, cells: list[dict[str, Any]], plugin: str | None, code: str, output: str) -> None:
-    if plugin:
+def run_chunk(experiment: str, cells: list[dict[str, Any]], plugins: list[str], code: str, output: str) -> None:
+    for plugin in plugins:
         load_plugin(Path(plugin))
     runner = Runner(experiment)
     for fields in cells:

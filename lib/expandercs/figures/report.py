@@ -8,54 +8,65 @@ import jinja2
 import pandas as pd
 
 from expandercs.atomic import atomic_path
-from expandercs.experiments import catalog, provenance
+from expandercs.experiments import provenance
 from expandercs.experiments.claims import RULE
 from expandercs.experiments.metrics import PSNR_CAP
 from expandercs.experiments.rows import read_trials
 from expandercs.experiments.summary import summarise
 from expandercs.experiments.table_file import read_table, shown
+from expandercs.figures import TEMPLATE
 from expandercs.figures.render import warnings_of
 
 _MOST_ROWS = 200
 _OVERVIEW = ("trials", "success_rate", "mean_psnr", "median_seconds", "cpu_seconds", "raised", "timed_out", "skipped")
 
 
-def report(root: str, scale: str, sections: list[dict[str, Any]]) -> None:
-    folder = Path(root)
+def report(
+    scale: str,
+    sections: list[dict[str, Any]],
+    output: str,
+    *,
+    figures: list[str],
+    tables: list[str],
+    trials: list[str],
+    receipts: list[str],
+    claims: str,
+    not_run: str,
+    config: str,
+) -> None:
+    """`figures`, `tables` and `trials` have one path for each section."""
+    if not len(sections) == len(figures) == len(tables) == len(trials):
+        raise ValueError(f"the report needs a figure, a table and trials for each of its {len(sections)} sections")
     overviews, machines = [], set()
-    for section in sections:
-        name = section["name"]
-        table, trials = (
-            read_table(folder / "tables" / f"{name}.tsv"),
-            read_trials(folder / "trials" / f"{name}.parquet"),
-        )
-        machines.update(trials.machine)
-        overviews.append(_overview(trials))
+    for section, figure, table, rows in zip(
+        sections, figures, map(read_table, tables), map(read_trials, trials), strict=True
+    ):
+        machines.update(rows.machine)
+        overviews.append(_overview(rows))
         section.update(
-            paper=catalog.paper_of(name),
-            image=base64.b64encode((folder / "figures" / f"{name}.png").read_bytes()).decode(),
+            image=base64.b64encode(Path(figure).read_bytes()).decode(),
             table=table.loc[:, ~table.columns.str.startswith("total_")],
             warnings=warnings_of(table),
         )
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(TEMPLATE.parent), autoescape=True)
     environment.filters["shown"] = shown
-    page = environment.get_template("report.html").render(
+    page = environment.get_template(TEMPLATE.name).render(
         scale=scale,
         sections=sections,
         papers=list(dict.fromkeys(section["paper"] for section in sections)),
-        claims=read_table(folder / "tables" / "claims.tsv", as_text=True),
+        claims=read_table(claims, as_text=True),
         rule=RULE,
         overview=pd.concat(overviews) if overviews else pd.DataFrame(),
-        not_run=read_table(folder / "tables" / "not_run.tsv"),
+        not_run=read_table(not_run),
         psnr_cap=PSNR_CAP,
         most_rows=_MOST_ROWS,
         commit=provenance.commit(),
         versions=provenance.versions(),
         machines=sorted(machines),
-        data=provenance.data_sets(folder),
-        config=(folder / "config.yaml").read_text(encoding="utf-8"),
+        data=provenance.data_sets(receipts),
+        config=Path(config).read_text(encoding="utf-8"),
     )
-    with atomic_path(folder / "report.html") as scratch:
+    with atomic_path(output) as scratch:
         scratch.write_text(page, encoding="utf-8")
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from expandercs.decoders.registry import BUILT_IN
+from expandercs.experiments import catalog
 
 _PACKAGE = "expandercs"
 _LIBRARY = Path(__file__).parents[2]
@@ -22,11 +23,26 @@ _LIBRARY = Path(__file__).parents[2]
 Symbol = tuple[str, str | None]
 
 
+def _in_decoders(file: str, name: str | None) -> Symbol:
+    return str(_LIBRARY / _PACKAGE / "decoders" / file), name
+
+
+# Every trial reaches these lists, but one more entry in them changes no row.
+_LISTS = {_in_decoders("registry.py", "BUILT_IN"), _in_decoders("problem.py", "STATUSES")}
+# A file that imports one of these may call the decoders that it names. The files that define them call none.
+_DISPATCH = {
+    _in_decoders("registry.py", None),
+    _in_decoders("registry.py", "find"),
+    _in_decoders("recovery.py", None),
+    _in_decoders("recovery.py", "recover"),
+}
+
+
 class _Statement:
     """A statement's digest, the symbols that it mentions and its texts, from one pass over its tree."""
 
     def __init__(self, file: str, node: ast.stmt) -> None:
-        self._file = file
+        self.file = file
         self._tokens: list[str] = []
         self.mentions: set[Symbol] = set()
         self.texts: set[str] = set()
@@ -36,7 +52,7 @@ class _Statement:
     def _visit(self, node: Any) -> None:
         kind = type(node)
         if kind is ast.Name:
-            self.mentions.add((self._file, node.id))
+            self.mentions.add((self.file, node.id))
             self._tokens.append(node.id)
         elif kind is ast.Constant:
             self.texts.add(str(node.value))
@@ -76,13 +92,16 @@ def symbols_of(module: str, *names: str) -> list[Symbol]:
     return [(file, name) for name in names] or [(file, None)]
 
 
+def hooks(experiment: str, *names: str) -> list[Symbol]:
+    return symbols_of(f"experiments.catalog.{catalog.module_name(experiment)}", *names)
+
+
+def drawing(experiment: str) -> list[Symbol]:
+    return symbols_of(f"figures.{catalog.module_name(experiment)}")
+
+
 def decoder_symbols(name: str, plugin: str | None = None) -> list[Symbol]:
-    """A decoder's module. `auto` and plug-ins call other decoders by name, so those that they name count too."""
-    own: list[Symbol] = [(str(Path(plugin).resolve()), None)] if plugin else symbols_of(f"decoders.{BUILT_IN[name]}")
-    if not plugin and name != "auto":
-        return own
-    texts = {text for statement in _statements(own[0][0])[None] for text in statement.texts}
-    return own + [symbol for other in (BUILT_IN.keys() & texts) - {name} for symbol in decoder_symbols(other)]
+    return [(str(Path(plugin).resolve()), None)] if plugin else symbols_of(f"decoders.{BUILT_IN[name]}")
 
 
 def _reachable(symbols: Iterable[Symbol]) -> set[_Statement]:
@@ -93,10 +112,28 @@ def _reachable(symbols: Iterable[Symbol]) -> set[_Statement]:
         file, name = waiting.pop()
         table = _statements(file)
         for statement in (*table.get(name, ()), *table[""]):
-            reached.add(statement)
-            waiting.extend(statement.mentions - seen)
-            seen |= statement.mentions
+            if statement not in reached:
+                reached.add(statement)
+                mentions = statement.mentions.union(_called_by_name(statement))
+                waiting.extend(mentions - seen)
+                seen |= mentions
     return reached
+
+
+def _called_by_name(statement: _Statement) -> list[Symbol]:
+    named = BUILT_IN.keys() & statement.texts if _dispatches(statement.file) else ()
+    return [symbol for name in named for symbol in decoder_symbols(name)]
+
+
+@cache
+def _dispatches(file: str) -> bool:
+    """Whether the file can call a decoder by its name, as `auto` and plug-ins do."""
+    if any(file == own for own, _ in _DISPATCH):
+        return False
+    statements = _statements(file)[None]
+    root = _file_of(_PACKAGE)
+    mentions = {symbol for statement in statements for symbol in statement.mentions}
+    return not mentions.isdisjoint({*_DISPATCH, (root, None), (root, "recover")})
 
 
 @cache
@@ -104,8 +141,11 @@ def _statements(file: str) -> dict[str | None, list[_Statement]]:
     """A file's statements under each name that they bind, under "" if they bind none, and all under None."""
     table: dict[str | None, list[_Statement]] = defaultdict(list, {None: [], "": []})
     for node in _top_level(ast.parse(Path(file).read_bytes(), file).body):
+        names = _bound_names(node)
+        if any((file, name) in _LISTS for name in names):
+            continue
         statement = _Statement(file, node)
-        for name in (*(_bound_names(node) or [""]), None):
+        for name in (*(names or [""]), None):
             table[name].append(statement)
     return dict(table)
 

@@ -1,47 +1,48 @@
-"""Run one job of the pipeline from the file that describes it."""
+"""What every script in workflow/scripts/ needs around its call."""
 
 import gc
-import json
 import logging
 import os
-import sys
-from importlib import import_module
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 # BLAS rounds differently with more threads, so it always gets one. The package's own kernels do not have that fault.
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def main(description: str, threads: str, log_file: str) -> int:
-    # Libraries read these when they are first imported, which is below.
-    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"), NUMBA_NUM_THREADS=threads, MPLBACKEND="agg")
+@contextmanager
+def running(snakemake: Any) -> Iterator[None]:
+    """Set the job's threads and its log. Libraries read their threads when first imported, so import them inside."""
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"), NUMBA_NUM_THREADS=str(snakemake.threads), MPLBACKEND="agg")
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.WARNING)
-    logging.basicConfig(
-        format="%(levelname)s: %(message)s", handlers=[terminal, logging.FileHandler(log_file, "w", "utf-8")]
-    )
+    files = [logging.FileHandler(path, "w", "utf-8") for path in snakemake.log]
+    logging.basicConfig(format="%(levelname)s: %(message)s", handlers=[terminal, *files])
     logging.captureWarnings(True)
     logging.raiseExceptions = False
     log = logging.getLogger("expandercs")
     log.setLevel(logging.INFO)
-
-    job = json.loads(Path(description).read_text(encoding="utf-8"))
-    module, function = job["task"].split(":")
     # Imports make millions of lasting objects, which the collector would otherwise scan over and over.
     gc.set_threshold(200_000)
     try:
-        getattr(import_module(f"expandercs.{module}"), function)(**job["arguments"])
+        yield
     except (ValueError, OSError, RuntimeError) as error:
         log.error("%s", error)
         log.info("Where it happened:", exc_info=True)
-        return 1
+        raise SystemExit(1) from None
     except Exception:
         log.exception("The job failed.")
-        return 1
-    return 0
+        raise SystemExit(1) from None
+    finally:
+        gc.freeze()
 
 
-if __name__ == "__main__":
-    status = main(*sys.argv[1:])
-    gc.freeze()
-    sys.exit(status)
+def listed(paths: str | Sequence[str]) -> list[str]:
+    """A rule may give one path where several are allowed."""
+    return [paths] if isinstance(paths, str) else list(paths)
+
+
+def optional(paths: str | Sequence[str]) -> str | None:
+    """The one path, or None where the rule gives an empty list."""
+    return next(iter(listed(paths)), None)

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,7 @@ from typing import Any
 from expandercs.checks import suggestion
 from expandercs.experiments.config import resolve
 from expandercs.experiments.config_file import read_config, write_config
-from expandercs.experiments.grid import seed_of
-from expandercs.pipeline.plan import STATE
+from expandercs.experiments.grid import CLIPS, STAND_IN, seed_of
 from expandercs.threads import usable_cores
 
 _PACKAGE = Path(__file__).parents[1]
@@ -45,10 +45,7 @@ def reproduce(
         if target not in known and not target.startswith("results/"):
             raise ValueError(f"there is no target {target!r}; {suggestion(target, known)}")
 
-    resolved = folder / STATE / f"config-{seed_of(config.resolved()):x}.yaml"
-    write_config(config.resolved(), resolved)
     command = [sys.executable, "-m", "snakemake", *targets, "--snakefile", str(shipped / "Snakefile")]
-    command += ["--configfile", str(resolved)]
     if profile:
         bundled = shipped / "workflow" / "profiles" / profile
         command += ["--profile", str(Path(profile).resolve() if Path(profile).is_dir() else bundled)]
@@ -58,15 +55,33 @@ def reproduce(
     environment = dict(os.environ)
     if mirror := environment.get("EXPANDERCS_DATA_MIRROR"):
         environment["EXPANDERCS_DATA_MIRROR"] = str(Path(mirror).resolve())
-    # Standard output stays free for the caller's own result.
-    return subprocess.run(command, cwd=folder, env=environment, stdout=2, check=False).returncode
+    with tempfile.TemporaryDirectory() as scratch:
+        # A cluster's jobs read the config too, so a real run keeps it in the shared folder.
+        place = Path(scratch) if dry_run else folder / ".snakemake" / "expandercs"
+        resolved = _relative(config.resolved(), folder)
+        write_config(resolved, file := place / f"config-{seed_of(resolved):x}.yaml")
+        command += ["--configfile", str(file)]
+        # Standard output stays free for the caller's own result.
+        done = subprocess.run(command, cwd=folder if folder.is_dir() else scratch, env=environment, stdout=2)
+    return done.returncode
+
+
+def _relative(config: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Paths inside the working folder become relative to it, so that moving the folder reruns nothing."""
+
+    def inside(path: str) -> str:
+        short = str(Path(path).relative_to(folder)) if Path(path).is_relative_to(folder) else path
+        return path if short in (*CLIPS, STAND_IN) else short
+
+    video = config["video"] | {"source": inside(config["video"]["source"])}
+    return config | {"plugins": [inside(path) for path in config["plugins"]], "video": video}
 
 
 def _anchored(layer: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Paths of files that stand beside a config file become absolute, since the pipeline may run elsewhere."""
 
     def anchor(path: Any) -> Any:
-        named = path in ("huang", "vtest", "synthetic")
+        named = path in (*CLIPS, STAND_IN)
         return str(folder / path) if isinstance(path, str) and not named and (folder / path).exists() else path
 
     plugins, video = layer.get("plugins"), layer.get("video")

@@ -1,4 +1,4 @@
-"""Let the same command carry on after a run was killed."""
+"""Let the same command carry on after a local run was killed."""
 
 import atexit
 import os
@@ -7,33 +7,34 @@ from pathlib import Path
 
 import psutil
 
-from expandercs.pipeline.plan import STATE
-
-_RUNS = STATE / "runs"
-_LOCKS = STATE.parent / "locks"
+# Each run leaves its mark among Snakemake's locks, so that `--unlock` clears both.
+_LOCKS = Path(".snakemake", "locks")
 
 
 def clear_up_after_killed_runs(results: Path) -> None:
-    """Remove Snakemake's locks and half-written scratch files, if every run that left its mark here is surely dead.
+    """Remove Snakemake's locks and half-written scratch files, if every run that left its mark here is surely over.
 
-    A run on another host cannot be checked, so its lock stays until `snakemake --unlock`.
+    A run on another host cannot be checked, and a cluster's jobs outlive the run that submitted them. The locks of
+    both stay until `snakemake --unlock`.
     """
-    marks = list(_RUNS.glob("*"))
-    if marks and all(_is_dead(mark.name) for mark in marks):
+    marks = list(_LOCKS.glob("*.run"))
+    if marks and all(map(_is_over, marks)):
         for leftover in (*_LOCKS.glob("*.lock"), *results.glob("**/.partial-*"), *marks):
             leftover.unlink(missing_ok=True)
 
 
-def mark_this_run() -> None:
-    mark = _RUNS.resolve() / f"{os.getpid()}@{socket.gethostname()}"
+def mark_this_run(local: bool) -> None:
+    mark = _LOCKS.resolve() / f"{'local' if local else 'cluster'}@{os.getpid()}@{socket.gethostname()}.run"
     mark.parent.mkdir(parents=True, exist_ok=True)
     mark.touch()
     atexit.register(mark.unlink, missing_ok=True)
 
 
-def _is_dead(mark: str) -> bool:
-    pid, _, host = mark.partition("@")
+def _is_over(mark: Path) -> bool:
+    kind, pid, host = mark.stem.split("@", 2)
+    if kind != "local" or host != socket.gethostname():
+        return False
     try:
-        return host == socket.gethostname() and psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True

@@ -1,145 +1,91 @@
-"""What the Snakefile needs: the plan, look-ups for its rules, and fair shares of the machine."""
+"""What the rules need: the checked config, the plan of trials, hashes of code and fair shares of the machine."""
 
-import logging
 import os
+import secrets
 import sys
-import time
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import psutil
 from snakemake.exceptions import WorkflowError
 
 from expandercs.decoders import registry
-from expandercs.experiments import catalog
+from expandercs.experiments import receipts
 from expandercs.experiments.config import resolve
 from expandercs.experiments.config_file import read_config
-from expandercs.experiments.inputs import DATA, is_outdated, read_receipt
-from expandercs.pipeline.plan import MEASURE, STATE, Job, Plan, rule_name
+from expandercs.pipeline.fingerprint import Symbol, fingerprint
+from expandercs.pipeline.internals import Internals, quote_interpreter
+from expandercs.pipeline.launch import pipeline_folder
+from expandercs.pipeline.plan import Cost, Plan
+from expandercs.pipeline.progress import ShortProgress, summary
+from expandercs.pipeline.records import Records
+from expandercs.pipeline.resources import resources, usable_memory_mb
 from expandercs.pipeline.restart import clear_up_after_killed_runs, mark_this_run
-from expandercs.signals import datasets
 from expandercs.threads import usable_cores
-
-log = logging.getLogger(__name__)
-
-_MEMORY_SHARE = 0.8
 
 
 class Pipeline:
-    """`defaults` is the shipped config.yaml, and `overrides` what Snakemake read from --configfile and --config."""
+    """`home` is the folder of the Snakefile, and `config` what Snakemake or a parent workflow gave it."""
 
-    def __init__(self, workflow: Any, defaults: Path, overrides: Mapping[str, Any]) -> None:
+    def __init__(self, workflow: Any, home: Path, config: Mapping[str, Any]) -> None:
+        self._snakemake = snakemake = Internals(workflow)
+        # A module's Snakefile may come from an address.
+        self._home = home if home.is_dir() else pipeline_folder()
         try:
-            self.config = resolve([read_config(defaults), *_override_layers(workflow, overrides)])
-            self.plan = Plan(self.config)
+            self.plan = Plan(resolve([read_config(self._home / "config.yaml"), *self._overrides(config)]))
+            if snakemake.is_main_process:
+                self.plan.check()
         except ValueError as error:
             raise WorkflowError(str(error)) from None
-        self.root = self.plan.root
-        self.decoders = {rule_name(name): name for name in (*registry.names(), MEASURE)}
-        self._workflow = workflow
-        if workflow.is_main_process:
-            self._watch_downloads()
-        # Jobs run this very copy of the package, with this interpreter unless conda supplies one.
-        conda = any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
-        os.environ["EXPANDERCS_PYTHON"] = "python" if conda else sys.executable
-        if (defaults.parent / "lib" / "expandercs").is_dir():
-            paths = [str(defaults.parent / "lib"), os.environ.get("PYTHONPATH")]
+        self.decoders = registry.names()
+        self.prefixed = snakemake.prefixed
+        self.download_attempt = cache(self._download_attempt)
+        self._results = self.prefixed(f"results/{self.plan.config.scale}")
+        # Scripts must import this very copy of the package, also when another is installed.
+        if (self._home / "lib" / "expandercs").is_dir():
+            paths = [str(self._home / "lib"), os.environ.get("PYTHONPATH")]
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        quote_interpreter()
+        if snakemake.is_main_process:
+            snakemake.before_dag(self._prepare)
 
-    def lookup(self, pattern: str) -> "Lookup":
-        def job(wildcards: Any) -> tuple[Job, bool]:
-            return self.plan.jobs[pattern.format(**dict(wildcards))], self._local
+    def _overrides(self, config: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+        """Files are read again, because Snakemake's reader lets a repeated key or an octal number pass."""
+        files, values = self._snakemake.command_line()
+        return [*map(read_config, files), values] if files and not self._snakemake.is_module else [config]
 
-        return Lookup(job)
-
-    def caption(self, wildcards: Any) -> str:
-        return catalog.load(wildcards.experiment).CAPTION
-
-    def labels(self, wildcards: Any) -> dict[str, str]:
-        return {"target": wildcards.experiment, "title": catalog.load(wildcards.experiment).TITLE}
-
-    def paper(self, wildcards: Any) -> str:
-        return catalog.paper_of(wildcards.experiment)
-
-    @cached_property
-    def _local(self) -> bool:
-        """Whether jobs run on this machine, which is then made ready for them.
-
-        Snakemake knows its executor only once it builds the DAG, so this waits for the first look-up.
-        """
-        workflow = self._workflow
-        if not workflow.is_main_process:
-            return False
-        if workflow.local_exec:
-            clear_up_after_killed_runs(Path(self.root))
-            workflow.dag_settings.force_incomplete = True
-            if workflow.scheduling_settings is not None:
-                # The rate limit is for clusters. It makes the scheduler poll ever more often, until it fills a core.
-                workflow.scheduling_settings.max_jobs_per_timespan = None
+    def _prepare(self) -> None:
+        """As a module, leave the terminal, the locks and the memory to the parent workflow."""
+        snakemake = self._snakemake
+        snakemake.keep_records_in(Records(self._results))
+        if snakemake.is_local():
             # However many --cores are given, jobs get no more cores and memory than there are.
-            limits = {"machine_cores": usable_cores(), "mem_mb": int(_MEMORY_SHARE * _memory_bytes() / 1e6)}
-            for name in limits.keys() - workflow.global_resources.keys():
-                workflow.register_resource(name, limits[name])
-        mark_this_run()
-        return workflow.local_exec
+            memory = {} if snakemake.is_module else {"mem_mb": usable_memory_mb()}
+            snakemake.limit_local_jobs({"machine_cores": usable_cores(), **memory})
+        if snakemake.runs_jobs() and not snakemake.is_module:
+            clear_up_after_killed_runs(Path(self._results))
+            mark_this_run(snakemake.is_local())
+            snakemake.filter_terminal(ShortProgress(when_idle=self.print_summary))
+            if snakemake.is_local():
+                snakemake.lift_rate_limit()
 
-    def _watch_downloads(self) -> None:
-        """Make the download rule run again when a file has turned up or changed, and only then."""
-        STATE.mkdir(parents=True, exist_ok=True)
-        for name in datasets.names():
-            signal, receipt_path = Path(self.plan.signal_file(name)), Path(f"{self.root}/inputs/{name}.json")
-            receipt = read_receipt(receipt_path) if receipt_path.exists() else None
-            # A rule that failed has lost its receipt, and the signal stays up until it succeeds.
-            if is_outdated(receipt) if receipt else signal.exists() and signal.stat().st_size:
-                # Snakemake ignores a newer input whose content is the same.
-                signal.write_text(str(time.time_ns()))
-                continue
-            if not signal.exists() or signal.stat().st_size:
-                signal.write_text("")
-                os.utime(signal, (1, 1))
-            if receipt and receipt["sha256"] is None:
-                log.warning(
-                    "WARNING: synthetic data stands in for %s until it turns up.",
-                    DATA / datasets.find(name).FILES[0].filename,
-                )
+    def code(self, script: str, *symbols: Iterable[Symbol], text: str = "") -> str:
+        """A hash of all that a script in workflow/scripts/ can reach, of what it calls by name, and of `text`."""
+        return fingerprint(chain([(str(self._home / "workflow" / "scripts" / script), None)], *symbols), text)
 
+    def resources_for(self, cost: Cost | Callable[[Any], Cost]) -> dict[str, Callable[..., Any]]:
+        return resources(cost if callable(cost) else lambda _: cost, self._snakemake)
 
-class Lookup:
-    """Functions of a rule's wildcards, which give its job's inputs, description and resources."""
+    def _download_attempt(self, receipt: str) -> str:
+        """The receipt's own token while it is current, and else a new one, which makes the download rule run.
 
-    def __init__(self, find: Callable[[Any], tuple[Job, bool]]) -> None:
-        def of(value: Callable[[Job, bool], Any]) -> Callable[[Any], Any]:
-            return lambda wildcards: value(*find(wildcards))
+        A download that failed is tried again here and not by the rule, since another failure must rerun no trial.
+        """
+        current = receipts.current_receipt(Path(self.prefixed(receipt)), retry=self._snakemake.runs_jobs())
+        return current.attempt if current else secrets.token_hex(4)
 
-        self.inputs = of(lambda job, _: list(job.inputs))
-        self.description = of(lambda job, _: job.description)
-        self.threads = of(lambda job, _: job.threads)
-        self.resources = {
-            "mem_mb": of(lambda job, _: job.mem_mb),
-            "runtime": of(lambda job, _: job.minutes),
-            # A timed job gets a whole machine, here and on a cluster. None leaves a resource unset.
-            "timed": of(lambda job, _: int(job.timed)),
-            "machine_cores": of(lambda job, local: _cores_taken(job) if local else None),
-            "slurm_extra": of(lambda job, local: "--exclusive" if job.timed and not local else None),
-        }
-
-
-def _cores_taken(job: Job) -> int:
-    return usable_cores() if job.timed else min(usable_cores(), job.threads)
-
-
-def _override_layers(workflow: Any, overrides: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    """Files are read again, because Snakemake's reader lets a repeated key or an octal number pass."""
-    files = [Path(file) for file in workflow.config_settings.configfiles]
-    if not files:
-        return [overrides]
-    return [*map(read_config, files), workflow.config_settings.config]
-
-
-def _memory_bytes() -> int:
-    """The machine's memory, or the container's limit if that is less."""
-    limit = Path("/sys/fs/cgroup/memory.max")
-    text = limit.read_text().strip() if limit.is_file() else ""
-    return min(psutil.virtual_memory().total, int(text)) if text.isdigit() else psutil.virtual_memory().total
+    def print_summary(self) -> None:
+        if lines := summary(self._snakemake.outputs()):
+            print(*lines, sep="\n", file=sys.stderr)

@@ -3,7 +3,9 @@
 import hashlib
 import io
 import os
+import re
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,10 @@ CONNECT_SECONDS = 4.0
 STALL_SECONDS = 10.0
 # Downloads wait in memory until they are verified. The largest data set has 8 MB.
 MOST_BYTES = 2**26
+# A busy server is asked again after each of these pauses, or after the one that it names if that is not too long.
+PAUSE_SECONDS = (1.0, 2.0, 4.0)
+LONGEST_PAUSE_SECONDS = 30.0
+_BUSY = (429, 500, 502, 503, 504)
 
 Folder = str | os.PathLike[str]
 
@@ -51,10 +57,10 @@ def fetch(name: str, data_folder: Folder) -> Path:
 
 def fetch_all(name: str, data_folder: Folder) -> list[Path]:
     """The verified files: those on this machine, or else downloads, which are saved in the data folder."""
-    return [_fetch_file(source, data_folder) for source in datasets.find(name).FILES]
+    return [fetch_file(source, data_folder) for source in datasets.find(name).FILES]
 
 
-def _fetch_file(source: Source, data_folder: Folder) -> Path:
+def fetch_file(source: Source, data_folder: Folder) -> Path:
     if found := locate_file(source, data_folder):
         if (digest := hashlib.sha256(found.read_bytes()).hexdigest()) != source.sha256:
             raise ChecksumError(
@@ -68,7 +74,7 @@ def _fetch_file(source: Source, data_folder: Folder) -> Path:
     if offline():
         raise Unavailable(f"{source.filename} was not found, and EXPANDERCS_OFFLINE forbids a download. {advice}")
     try:
-        content = _download(source.url)
+        content = _download_patiently(source.url)
         if (digest := hashlib.sha256(content).hexdigest()) != source.sha256:
             raise ChecksumError(
                 f"the download of {source.filename} ({len(content)} bytes) has the wrong checksum: its SHA-256 is "
@@ -80,7 +86,7 @@ def _fetch_file(source: Source, data_folder: Folder) -> Path:
                 scratch.write_bytes(content)
     except OSError as error:
         raise Unavailable(f"{source.filename} could not be downloaded: {_cause(error)}. {advice}") from error
-    return _fetch_file(source, data_folder)
+    return fetch_file(source, data_folder)
 
 
 class _Buffer(io.BytesIO):
@@ -88,6 +94,33 @@ class _Buffer(io.BytesIO):
         if self.tell() > MOST_BYTES:
             raise OSError(f"the server sent more than {MOST_BYTES} bytes")
         return super().write(chunk)
+
+
+def _download_patiently(url: str) -> bytes:
+    from requests import HTTPError
+
+    for usual in PAUSE_SECONDS:
+        try:
+            return _download(url)
+        except HTTPError as error:
+            if error.response is None or error.response.status_code not in _BUSY:
+                raise
+            asked = _retry_after(error.response)
+            if asked is not None and asked > LONGEST_PAUSE_SECONDS:
+                raise
+            time.sleep(usual if asked is None else asked)
+    return _download(url)
+
+
+def _retry_after(response: Any) -> float | None:
+    """The header holds seconds or a date."""
+    from urllib3.exceptions import InvalidHeader
+    from urllib3.util import Retry
+
+    try:
+        return Retry().parse_retry_after(response.headers.get("Retry-After", ""))
+    except (InvalidHeader, ValueError, OverflowError):
+        return None
 
 
 def _download(url: str) -> bytes:
@@ -119,8 +152,17 @@ def _download(url: str) -> bytes:
 def _cause(error: OSError) -> str:
     from requests import exceptions
 
-    if isinstance(error, exceptions.HTTPError) and error.response is not None:
-        return f"the server answered with status {error.response.status_code}"
+    response = error.response if isinstance(error, exceptions.HTTPError) else None
+    status = None if response is None else response.status_code
+    # A proxy's refusal to open a tunnel for HTTPS is known only by its text.
+    tunnel = re.search(r"Tunnel connection failed: (\d+)", str(error))
+    if status == 407 or (tunnel and tunnel[1] == "407"):
+        return "the proxy asks for a user name and a password (status 407); give them in HTTPS_PROXY"
+    if isinstance(error, exceptions.ProxyError):
+        return f"the proxy answered with status {tunnel[1]}" if tunnel else "the proxy cannot be reached"
+    if status:
+        pause = _retry_after(response)
+        return f"the server answered with status {status}" + (f", and asks to wait {pause:.0f} s" if pause else "")
     if isinstance(error, exceptions.ChunkedEncodingError):
         return "the connection broke, and the transfer was truncated"
     if isinstance(error, exceptions.SSLError):

@@ -10,12 +10,15 @@ if TYPE_CHECKING:
     from expandercs.decoders.problem import Estimate, Problem, Recovery
     from expandercs.decoders.recovery import recover
     from expandercs.decoders.registry import decoder
+    from expandercs.models.base import Offers
     from expandercs.models.blocks import Blocks
     from expandercs.models.cemd import CEMD
     from expandercs.models.clusters import Clusters
     from expandercs.models.groups import Groups
     from expandercs.models.sparse import Sparse
     from expandercs.models.tree import Tree
+    from expandercs.noise import Noise
+    from expandercs.sensing.basis import Basis
     from expandercs.sensing.dense import gaussian, rademacher
     from expandercs.sensing.diagnostics import distortion, expansion, guarantees
     from expandercs.sensing.expander import expander
@@ -26,10 +29,13 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "CEMD",
+    "Basis",
     "Blocks",
     "Clusters",
     "Estimate",
     "Groups",
+    "Noise",
+    "Offers",
     "Problem",
     "Recovery",
     "Sketch",
@@ -50,10 +56,13 @@ __all__ = [
 # Names load on first use, so that a short script or a pipeline job pays only for what it calls.
 _HOMES = {
     "CEMD": "models.cemd",
+    "Basis": "sensing.basis",
     "Blocks": "models.blocks",
     "Clusters": "models.clusters",
     "Estimate": "decoders.problem",
     "Groups": "models.groups",
+    "Noise": "noise",
+    "Offers": "models.base",
     "Problem": "decoders.problem",
     "Recovery": "decoders.problem",
     "Sketch": "streaming",

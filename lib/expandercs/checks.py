@@ -1,11 +1,15 @@
 """Argument checks whose messages name the cause."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from decimal import Decimal
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+_NUMBER = Real | np.bool_ | Decimal
 
 
 def whole_number(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
@@ -30,15 +34,33 @@ def real_array(name: str, values: Any) -> np.ndarray:
     """`values` as an array of finite real numbers, in the type they came in."""
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries")
-    array = np.asarray(values)
+    array = numeric(values)
     if array.dtype.kind == "c":
         raise ValueError(f"{name} is complex; only real values are supported")
+    if array.dtype == object:
+        place, value = next(pair for pair in np.ndenumerate(array) if not isinstance(pair[1], _NUMBER))
+        where = f" at index {', '.join(map(str, place))}" if place else ""
+        raise ValueError(f"{name} must hold numbers, but has {value!r:.60}{where}")
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold numbers, not values of type {array.dtype}")
     # The extremes reveal NaN and infinity without a mask as large as the array.
     if array.dtype.kind == "f" and array.size and not (np.isfinite(array.min()) and np.isfinite(array.max())):
         place = ", ".join(str(index) for index in np.argwhere(~np.isfinite(array))[0])
         raise ValueError(f"{name} has a NaN or infinite value at index {place}")
+    return array
+
+
+def numeric(values: Any) -> np.ndarray:
+    """`values` as an array, of a numeric type if each is a number. pandas gives objects for columns of mixed types."""
+    array = np.asarray(values)
+    if array.dtype != object:
+        return array
+    kinds = set(map(type, array.flat))
+    if all(issubclass(kind, Integral | np.bool_) for kind in kinds):
+        with suppress(OverflowError):
+            return array.astype(np.int64)
+    if all(issubclass(kind, _NUMBER) for kind in kinds):
+        return array.astype(np.float64)
     return array
 
 

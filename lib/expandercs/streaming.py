@@ -1,6 +1,7 @@
 """A linear sketch of a vector that arrives as a stream of updates."""
 
 import os
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from numbers import Real
@@ -10,12 +11,14 @@ import numpy as np
 
 from expandercs.checks import real_array
 from expandercs.decoders import registry
-from expandercs.decoders.problem import FIT_TOLERANCE, Problem, Recovery
-from expandercs.decoders.recovery import recover
+from expandercs.decoders.batch import solve_each
+from expandercs.decoders.counts import exact_residual
+from expandercs.decoders.problem import FIT_TOLERANCE, Recovery
+from expandercs.decoders.recovery import checked_request, stacked
+from expandercs.decoders.request import Request
 from expandercs.files.sketch_file import SketchFile, read_sketch, sketch_matrix, write_sketch
 from expandercs.sensing.bit_tests import BitTests
 from expandercs.sensing.expander import MOST_STORED_EDGES
-from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sketch import add_columns
 
 # The error of an addition for each unit of its result, with room for the error in the change itself, as in 0.1.
@@ -69,6 +72,8 @@ class Sketch:
         if changes.dtype.kind == "f" and self._y.dtype.kind == "i" and _all_whole(changes):
             changes = changes.astype(np.int64)
         y, rounding = self._measurements_as(np.result_type(self._y, changes))
+        # Unpickling from shared memory, as joblib does, leaves the array read-only.
+        y = y if y.flags.writeable else y.copy()
         ceiling = self._ceiling + len(changes) * max(highest, -lowest)
         if ceiling > _LARGEST[y.dtype.kind]:
             trial = y.astype(np.float64)
@@ -178,37 +183,53 @@ class Sketch:
 
 def recover_stored(stored: SketchFile, decoder: str = "auto", **keywords: Any) -> Recovery:
     """`recover` on a stored sketch. Unless `noise` is given, the sketch's rounding error stands in for it."""
-    A, y = stored.matrix(), stored.measurements
-    keywords = {"nonnegative": stored.nonnegative} | keywords
-    if decoder == "auto" and stored.bit_tests:
-        decoder = "bittest"
-    rounding = stored.rounding + _conversion_error(y)
-    if rounding == 0 or keywords.get("noise") is not None:
-        return _in_whole_numbers(recover(A, y, decoder, **keywords), A, y)
+    results = list(recover_frames(stored, decoder, **keywords))
+    return results[0] if len(results) == 1 else stacked(results)
+
+
+def recover_frames(stored: SketchFile, decoder: str = "auto", **keywords: Any) -> Iterator[Recovery]:
+    """The result for each frame in turn. The frames share the matrix and the cores."""
+    decoder = "bittest" if decoder == "auto" and stored.bit_tests else decoder
+    request = checked_request(stored.matrix(), decoder, **{"nonnegative": stored.nonnegative} | keywords)
+    frames = stored.measurements.reshape(len(stored.measurements), -1).T
+    if request.noise_model is not None:
+        request.noise_model.check(frames.T)
+
+    def solve(y: np.ndarray) -> Recovery:
+        if keywords.get("noise") not in (None, 0):
+            return request.solve(y)
+        if stored.rounding and keywords.get("noise") is None:
+            return _despite_rounding(request, y, stored.rounding)
+        return _as_counts(request, y, request.solve(y))
+
+    return solve_each(request, solve, frames)
+
+
+def _despite_rounding(request: Request, y: np.ndarray, rounding: float) -> Recovery:
     size = float(np.abs(y, dtype=np.float64).sum())
     if size <= rounding:
-        return recover(A, np.zeros_like(y), decoder, **keywords)
-
-    allowing: dict[str, Any] = keywords | {"noise": rounding, "noise_norm": 1}
-    problem = Problem(A, y.reshape(len(y), -1)[:, 0].astype(np.float64), noise=rounding, noise_norm=1)
-    spent = 0.0
-    if decoder == "auto" and registry.find("l0").refusal(problem) is None:
-        result = recover(A, y, "l0", **allowing)
+        return request.solve(np.zeros_like(y))
+    allowing, l0, spent = replace(request, noise=rounding, noise_norm=1), registry.find("l0"), 0.0
+    if request.decoder.name == "auto" and l0.refusal(allowing.problem(y)) is None:
+        result = replace(allowing, decoder=l0).solve(y)
         if result.converged or result.status == "time_limit":
             return result
         spent = result.seconds
-    matters = decoder in _SENSITIVE_DECODERS or rounding > FIT_TOLERANCE / 10 * size
-    result = recover(A, y, decoder, **(allowing if matters else keywords))
+    matters = request.decoder.name in _SENSITIVE_DECODERS or rounding > FIT_TOLERANCE / 10 * size
+    result = (allowing if matters else request).solve(y)
     return replace(result, seconds=result.seconds + spent)
 
 
-def _in_whole_numbers(result: Recovery, A: Matrix, y: np.ndarray) -> Recovery:
-    """Counts come back as whole numbers from any decoder, provided that these fit exactly."""
-    if result.converged and y.dtype.kind == "i" and y.ndim == 1 and isinstance(result.x, np.ndarray):
-        whole = np.rint(result.x) + 0.0
-        if np.array_equal(A.forward(whole), y):
-            return replace(result, x=whole, residual=0.0)
-    return result
+def _as_counts(request: Request, y: np.ndarray, result: Recovery) -> Recovery:
+    """An integer sketch holds whole counts, so only whole counts that give it exactly have converged."""
+    if not result.converged or y.dtype.kind != "i" or result.learned_noise or request.synthesise:
+        return result
+    values = np.rint(result.values) + 0.0
+    residual = exact_residual(request.A, y, result.indices, values)
+    if residual is None or residual.any():
+        message = "the sketch holds whole counts, but the answer in whole numbers does not give it exactly"
+        return replace(result, converged=False, status="misfit", message=message)
+    return replace(result, x=np.rint(result.x) + 0.0 if isinstance(result.x, np.ndarray) else result.x, residual=0.0)
 
 
 def _all_below(indices: np.ndarray, n: int) -> bool:

@@ -1,28 +1,73 @@
-"""Run compiled kernels on several threads.
+"""Run compiled kernels, or whole problems, on several threads.
 
 Kernels are `nogil` functions on plain Python threads. Unlike numba's own thread pools, these survive a fork, may be
 entered from several threads at once and do not spin while idle, which would count against a limit on CPU time.
 """
 
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 
 # Waking a thread costs about as much as this many operations on array elements.
 _WORK_PER_THREAD = 150_000
+# Results that may wait, for each thread, behind one that is slow.
+_BACKLOG = 4
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass
+class Worker:
+    """A thread that has one problem of a batch to itself, and so starts no threads of its own."""
+
+    abandoned: threading.Event
+    # CPU seconds that other threads spent on its behalf.
+    borrowed: float = 0.0
+
+
+class _Local(threading.local):
+    worker: Worker | None = None
+
+
+_local = _Local()
 
 
 def thread_count() -> int:
-    """NUMBA_NUM_THREADS, or else the number of usable cores."""
-    return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    """NUMBA_NUM_THREADS, or else the number of usable cores. Within a batch, 1."""
+    return 1 if _local.worker else numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def cpu_seconds() -> float:
+    """The clock for time limits: the CPU time of the process, or within a batch that of this thread's problems."""
+    return time.thread_time() + _local.worker.borrowed if _local.worker else time.process_time()
+
+
+def abandoned() -> bool:
+    """Whether nobody waits for this thread's problem any more, as after Ctrl-C."""
+    return _local.worker is not None and _local.worker.abandoned.is_set()
+
+
+@contextmanager
+def working(worker: Worker) -> Iterator[None]:
+    _local.worker = worker
+    try:
+        yield
+    finally:
+        _local.worker = None
 
 
 @cache
@@ -45,3 +90,43 @@ def split(kernel: Callable[..., Any], count: int, work: float, *arguments: Any) 
     kernel(0, ends[1], *arguments)
     for other in others:
         other.result()
+
+
+def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map` with one item on each core. Only a few items are drawn ahead, so memory is bounded for any number."""
+    count, stop = thread_count(), threading.Event()
+
+    def run(item: Item) -> Result:
+        with working(Worker(stop)):
+            return function(item)
+
+    with one_blas_thread():
+        if count == 1:
+            yield from map(function, items)
+            return
+        pending: deque[Future[Result]] = deque()
+        pool = ThreadPoolExecutor(count, thread_name_prefix="expandercs-batch")
+        try:
+            for item in items:
+                pending.append(pool.submit(run, item))
+                if len(pending) >= _BACKLOG * count:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """BLAS rounds differently with more threads, and its threads would compete with ours."""
+    return _blas().limit(limits=1, user_api="blas")
+
+
+@cache
+def _blas() -> Any:
+    # SciPy brings its own BLAS, which must be loaded to be found.
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

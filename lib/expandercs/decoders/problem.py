@@ -1,18 +1,20 @@
 """What goes into a decoder and what comes out."""
 
-import time
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from expandercs.noise import Noise
 from expandercs.sensing.matrix import Matrix
+from expandercs.threads import abandoned, cpu_seconds
 
 # An answer fits when its misfit exceeds the noise bound by at most this share of ‖y‖.
 FIT_TOLERANCE = 1e-6
 
 STATUSES = {
     "converged": "the answer fits the measurements and meets the decoder's own criterion",
+    "approximate": "the signal is only compressible, so the answer is an estimate of it",
     "max_iterations": "the decoder used all its iterations",
     "time_limit": "the decoder used all its CPU time",
     "stalled": "the decoder made no more progress",
@@ -36,11 +38,17 @@ class Problem:
     noise_norm: int = 2
     # The relative rounding error of y as it was given: larger than float64's if it came as float32.
     precision: float = float(np.finfo(np.float64).eps)
-    # The value of `time.process_time()` at which to stop.
+    # The value of `threads.cpu_seconds()` at which to stop.
     deadline: float = np.inf
+    # How each reading errs, if the caller said so in place of a bound. Only decoders that accept one are given one.
+    noise_model: Noise | None = None
 
     def out_of_time(self) -> bool:
-        return self.deadline < np.inf and time.process_time() >= self.deadline
+        """Whether the decoder must return now."""
+        return abandoned() or (self.deadline < np.inf and cpu_seconds() >= self.deadline)
+
+    def seconds_left(self) -> float:
+        return 0.0 if abandoned() else max(self.deadline - cpu_seconds(), 0.0)
 
     def fits(self, residual: np.ndarray, tolerance: float = FIT_TOLERANCE) -> bool:
         """Whether `residual` = y − A x is within the noise bound, give or take `tolerance` · ‖y‖."""
@@ -67,6 +75,12 @@ class Estimate:
     learned_noise: float | None = None
     # The decoder that answered, if this one handed the work on.
     decoder: str | None = None
+    # Why the status is what it is, if there is more to say than STATUSES does.
+    message: str = ""
+    std: np.ndarray | None = None
+    unexplained: np.ndarray | None = None
+    noise: Noise | None = None
+    estimated_error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -95,6 +109,24 @@ class Recovery:
     gap: float | None = field(default=None, repr=False)
     dual: np.ndarray | None = field(default=None, repr=False)
     columns: tuple["Recovery", ...] = field(default=(), repr=False)
+    # Why the status is what it is.
+    message: str = field(default="", repr=False)
+    # Under a `Noise`: each entry's posterior standard deviation, the rows that x does not explain, and the noise with
+    # its learned levels filled in.
+    std: np.ndarray | None = field(default=None, repr=False)
+    unexplained: np.ndarray | None = field(default=None, repr=False)
+    noise: Noise | None = field(default=None, repr=False)
+    # For a compressible signal: ‖x − signal‖₂ / ‖signal‖₂, as estimated from measurements held out of the fit.
+    estimated_error: float | None = field(default=None, repr=False)
+    # With a basis: the coefficients of x. `probability`, `std`, `lower` and `upper` then describe these.
+    coefficients: np.ndarray | None = field(default=None, repr=False)
+    # The names of the matrix's columns, if it had any.
+    names: tuple[Any, ...] | None = field(default=None, repr=False)
+
+    @property
+    def failed(self) -> bool:
+        """Whether the status is neither `converged` nor `approximate`."""
+        return self.status not in ("converged", "approximate")
 
     @property
     def indices(self) -> np.ndarray:

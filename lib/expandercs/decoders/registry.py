@@ -52,6 +52,7 @@ class Decoder:
     accepts_noise: bool
     accepts_nonnegative: bool
     refuse: Refusal | None
+    accepts_noise_model: bool
 
     @cached_property
     def options(self) -> dict[str, inspect.Parameter]:
@@ -71,6 +72,8 @@ class Decoder:
             return "it needs a sparse matrix"
         if problem.noise > 0 and not self.accepts_noise:
             return "it needs exact measurements, and a noise bound was given"
+        if problem.noise_model is not None and not self.accepts_noise_model:
+            return "it cannot use a Noise" + (", only a number that bounds the noise" * self.accepts_noise)
         if problem.nonnegative and not self.accepts_nonnegative:
             return "it cannot enforce nonnegative=True"
         return self.refuse(problem) if self.refuse else None
@@ -88,6 +91,7 @@ def decoder(
     sparse_only: bool = False,
     accepts_noise: bool = True,
     accepts_nonnegative: bool = False,
+    accepts_noise_model: bool = False,
     refuse: Refusal | None = None,
 ) -> Callable[[Solve], Solve]:
     """Register `solve(problem, *, option=default, ...) -> Estimate` under `name`.
@@ -102,9 +106,8 @@ def decoder(
         if name in BUILT_IN and not solve.__module__.startswith("expandercs.decoders."):
             raise ValueError(f"the name {name!r} belongs to a built-in decoder")
         summary = (inspect.getdoc(solve) or "").partition("\n")[0]
-        _registered[name] = Decoder(
-            name, solve, summary, needs, guarantee, complexity, sparse_only, accepts_noise, accepts_nonnegative, refuse
-        )
+        abilities = sparse_only, accepts_noise, accepts_nonnegative, refuse, accepts_noise_model
+        _registered[name] = Decoder(name, solve, summary, needs, guarantee, complexity, *abilities)
         return solve
 
     return register

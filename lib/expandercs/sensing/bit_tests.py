@@ -17,6 +17,8 @@ class BitTests(Matrix):
     those whose index has bit t set. Stored sketches depend on this layout, so it must never change.
     """
 
+    reentrant = True
+
     def __init__(self, buckets: int, n: int, d: int = 4, seed: int = 0) -> None:
         self.graph = Expander(buckets, n, d, seed)
         self.buckets, n = self.graph.shape
@@ -35,6 +37,9 @@ class BitTests(Matrix):
         rows = rows[np.broadcast_to(tests[:, None, :], rows.shape)]
         pointers = np.concatenate(([0], np.cumsum(tests.sum(axis=1) * self.graph.d)))
         return scipy.sparse.csc_array((np.ones(len(rows)), rows, pointers), shape=(self.shape[0], len(tests)))
+
+    def with_rows(self, rows: np.ndarray) -> Matrix:
+        raise ValueError("y has masked readings, but bit tests can be read only from whole buckets")
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         support = np.flatnonzero(x != 0)

@@ -8,16 +8,19 @@ from scipy.sparse.linalg import aslinearoperator
 
 from expandercs.checks import real_array
 from expandercs.sensing.dense import DenseMatrix
-from expandercs.sensing.matrix import Matrix, OperatorMatrix
+from expandercs.sensing.matrix import Matrix, OperatorMatrix, is_operator
 from expandercs.sensing.sparse import SparseMatrix
+
+# Well above the rounding of an operator that computes in float32.
+_ADJOINT_TOLERANCE = 1e-4
 
 
 def as_matrix(A: Any) -> Matrix:
     """An array that is binary up to scale, or at least three quarters zero, becomes a sparse matrix."""
     if isinstance(A, Matrix):
         return A
-    if hasattr(A, "matvec"):
-        return _from_operator(A)
+    if is_operator(A):
+        return from_operator(A)
     if scipy.sparse.issparse(A):
         _check_shape(A.shape)
         real_array("the list of A's stored entries", A.tocsc().data)
@@ -30,15 +33,28 @@ def as_matrix(A: Any) -> Matrix:
     return DenseMatrix(array)
 
 
-def _from_operator(A: Any) -> Matrix:
+def from_operator(A: Any, name: str = "A") -> Matrix:
+    """A user's operator, once it has passed the dot test: ⟨A u, v⟩ = ⟨u, Aᵀ v⟩ for random u and v."""
     operator = aslinearoperator(A)
     _check_shape(operator.shape)
-    real_array("A times a vector of ones", operator.matvec(np.ones(operator.shape[1])))
-    try:
-        operator.rmatvec(np.ones(operator.shape[0]))
-    except NotImplementedError:
-        raise ValueError("A is a LinearOperator without rmatvec; decoders need products with its transpose") from None
-    return OperatorMatrix(operator)
+    real_array(f"{name} times a vector of ones", operator.matvec(np.ones(operator.shape[1])))
+    matrix, rng = OperatorMatrix(operator), np.random.default_rng(0)
+    for _ in range(2):
+        u, v = rng.standard_normal(matrix.shape[1]), rng.standard_normal(matrix.shape[0])
+        try:
+            back = matrix.adjoint_product(v)
+        except NotImplementedError:
+            raise ValueError(
+                f"{name} is a LinearOperator without rmatvec; decoders need products with its transpose"
+            ) from None
+        image = matrix.forward(u)
+        if not abs(image @ v - u @ back) <= _ADJOINT_TOLERANCE * np.linalg.norm(image):
+            raise ValueError(
+                f"the rmatvec of {name} is not the transpose (adjoint) of its matvec: for random u and v, "
+                f"v · matvec(u) = {image @ v:.6g} but u · rmatvec(v) = {u @ back:.6g}. An inverse transform is the "
+                "transpose only if the transform is orthogonal"
+            )
+    return matrix
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:

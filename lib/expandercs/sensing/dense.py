@@ -6,21 +6,29 @@ import numpy as np
 
 from expandercs.checks import whole_number
 from expandercs.compiled import kernel
+from expandercs.sensing.lockstep import joint_product
 from expandercs.sensing.matrix import Matrix
 from expandercs.threads import split
 
 _ENTRIES_PER_SEED = 2**16
 _ENTRIES_PER_PASS = 2**23
+# A tile of this side stays in the cache while it is widened to float64 and multiplied.
+_TILE = 384
+_FEW_VECTORS = 3
 
 
 class DenseMatrix(Matrix):
     """A stored array. One of float32 stays so, at half the memory, and its products are still summed in float64."""
+
+    reentrant = True
 
     def __init__(self, array: np.ndarray) -> None:
         super().__init__(array.shape)
         self.array = np.asfortranarray(array) if array.dtype == np.float32 else np.asarray(array, dtype=np.float64)
 
     def forward(self, x: np.ndarray) -> np.ndarray:
+        if (joint := joint_product(self, x, adjoint=False)) is not None:
+            return joint
         if self.array.dtype == np.float64:
             return self.array @ x
         product = np.zeros(self.shape[0])
@@ -28,11 +36,33 @@ class DenseMatrix(Matrix):
         return product
 
     def adjoint_product(self, r: np.ndarray) -> np.ndarray:
+        if (joint := joint_product(self, r, adjoint=True)) is not None:
+            return joint
         if self.array.dtype == np.float64:
             return r @ self.array
         product = np.empty(self.shape[1])
         split(_dot_columns, len(product), self.array.size / 8, self.array.T, r, product)
         return product
+
+    def products(self, vectors: np.ndarray, adjoint: bool) -> np.ndarray:
+        """A v, or Aᵀ v, for each row v. The tiles follow the matrix alone, so the bits do not depend on threads."""
+        if len(vectors) <= _FEW_VECTORS:
+            return np.array([self.adjoint_product(row) if adjoint else self.forward(row) for row in vectors])
+        array = self.array if adjoint else self.array.T
+        products = np.zeros((len(vectors), array.shape[1]))
+
+        def multiply(start: int, stop: int) -> None:
+            for strip in range(start, stop):
+                outputs = slice(strip * _TILE, (strip + 1) * _TILE)
+                for first in range(0, len(array), _TILE):
+                    inputs = slice(first, first + _TILE)
+                    products[:, outputs] += vectors[:, inputs] @ array[inputs, outputs].astype(np.float64, copy=False)
+
+        split(multiply, -(-array.shape[1] // _TILE), array.size)
+        return products
+
+    def with_rows(self, rows: np.ndarray) -> "DenseMatrix":
+        return DenseMatrix(self.array[rows])
 
     def columns(self, indices: np.ndarray) -> np.ndarray:
         return self.array[:, indices].astype(np.float64, copy=False)
@@ -40,6 +70,8 @@ class DenseMatrix(Matrix):
 
 class SeededMatrix(Matrix):
     """A random matrix that is never stored: each product draws the columns that it needs again."""
+
+    reentrant = True
 
     def __init__(self, kind: str, m: int, n: int, seed: int) -> None:
         super().__init__((whole_number("m", m, 1), whole_number("n", n, 1)))

@@ -1,9 +1,15 @@
 """What every sensing matrix offers to a decoder."""
 
-from typing import Any
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from expandercs.sensing.lockstep import alone
+
+Value = TypeVar("Value")
 
 
 class Matrix(LinearOperator):
@@ -11,6 +17,9 @@ class Matrix(LinearOperator):
 
     `forward` and `adjoint_product` are for inner loops: they take contiguous float64 vectors and check nothing.
     """
+
+    # Whether several threads may make products at once.
+    reentrant = False
 
     def __init__(self, shape: tuple[int, int]) -> None:
         super().__init__(np.dtype(np.float64), shape)
@@ -32,9 +41,41 @@ class Matrix(LinearOperator):
             picked[:, place] = self.forward(unit)
         return picked
 
+    def with_rows(self, rows: np.ndarray) -> "Matrix":
+        """The matrix of these rows alone, given as increasing row numbers."""
+        return _SomeRows(self, rows)
+
     def toarray(self) -> np.ndarray:
         picked = self.columns(np.arange(self.shape[1]))
         return picked if isinstance(picked, np.ndarray) else picked.toarray()
+
+    def shared(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """`compute()`, which depends on the matrix and `key` alone, made once for all problems on this matrix.
+
+        The value must not be changed, since other threads read it. It lives as long as the matrix.
+        """
+        kept = vars(self).setdefault("_shared", {})
+        lock, value = kept.get(key) or kept.setdefault(key, (threading.Lock(), []))
+        if not value:
+            with lock, alone():
+                if not value:
+                    value.append(compute())
+        return value[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, which may be rescaled, starts with nothing shared."""
+        inherited: Any = super().__getstate__()
+        return {name: value for name, value in inherited.items() if name != "_shared"}
+
+    # SciPy takes the operators of other libraries, such as PyLops, for arrays.
+    def dot(self, other: Any) -> Any:
+        return super().dot(_as_scipy(other))
+
+    def __matmul__(self, other: Any) -> Any:
+        return super().__matmul__(_as_scipy(other))
+
+    def __add__(self, other: Any) -> Any:
+        return super().__add__(_as_scipy(other))
 
     def _matvec(self, x: np.ndarray) -> np.ndarray:
         return self.forward(_flat(x))
@@ -44,17 +85,43 @@ class Matrix(LinearOperator):
 
 
 class OperatorMatrix(Matrix):
-    """A user's LinearOperator, known only through its products."""
+    """A user's LinearOperator, known only through its products. It may overwrite its input and reuse its output."""
 
     def __init__(self, operator: LinearOperator) -> None:
         super().__init__(operator.shape)
         self._operator = operator
 
     def forward(self, x: np.ndarray) -> np.ndarray:
-        return _flat(self._operator.matvec(x))
+        return _flat(self._operator.matvec(x.copy())).copy()
 
     def adjoint_product(self, r: np.ndarray) -> np.ndarray:
-        return _flat(self._operator.rmatvec(r))
+        return _flat(self._operator.rmatvec(r.copy())).copy()
+
+
+class _SomeRows(Matrix):
+    def __init__(self, whole: Matrix, rows: np.ndarray) -> None:
+        super().__init__((len(rows), whole.shape[1]))
+        self._whole, self._rows, self.reentrant = whole, rows, whole.reentrant
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        return self._whole.forward(x)[self._rows]
+
+    def adjoint_product(self, r: np.ndarray) -> np.ndarray:
+        padded = np.zeros(self._whole.shape[0])
+        padded[self._rows] = r
+        return self._whole.adjoint_product(padded)
+
+    def columns(self, indices: np.ndarray) -> Any:
+        return self._whole.columns(indices)[self._rows]
+
+
+def is_operator(value: Any) -> bool:
+    """SciPy's own test of what can become a LinearOperator. The `matvec` of a DataFrame would be a column."""
+    return callable(getattr(value, "matvec", None))
+
+
+def _as_scipy(value: Any) -> Any:
+    return aslinearoperator(value) if is_operator(value) else value
 
 
 def _flat(vector: Any) -> np.ndarray:

@@ -21,6 +21,8 @@ class SparseMatrix(Matrix):
     The entry on edge e is `scale * weights[e]`. `weights` is None when all entries are equal, as in an expander.
     """
 
+    reentrant = True
+
     def __init__(
         self,
         shape: tuple[int, int],
@@ -94,6 +96,9 @@ class SparseMatrix(Matrix):
         edges = np.arange(pointers[-1]) + np.repeat(starts - pointers[:-1], degrees)
         entries = np.full(len(edges), self.scale) if self.weights is None else self.scale * self.weights[edges]
         return self._compressed(entries, self.rows[edges], pointers)
+
+    def with_rows(self, rows: np.ndarray) -> "SparseMatrix":
+        return SparseMatrix.from_scipy(self.tocsc()[rows])
 
     def tocsc(self) -> scipy.sparse.csc_array:
         return self._compressed(self.entries(), self.rows.copy(), self.pointers.copy())

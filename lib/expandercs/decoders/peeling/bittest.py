@@ -5,15 +5,18 @@ those that do not. An entry x_j adds x_j times its signature of ±1 to each of i
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
 
 from expandercs.checks import nonnegative_number, whole_number
+from expandercs.decoders.fitting.refit import refit
 from expandercs.decoders.peeling.bittest_kernels import estimate, spell, subtracted
-from expandercs.decoders.peeling.errors import holds_counts, noise_share, refitted, residue_size
+from expandercs.decoders.peeling.errors import holds_counts, noise_share, residue_size
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
+from expandercs.models.offers import largest_support
 from expandercs.sensing.bit_tests import BitTests
 from expandercs.sensing.sparse import SparseMatrix
 
@@ -52,7 +55,7 @@ def solve(problem: Problem, *, max_iterations: int = 200, tolerance: float = 1e-
     assert isinstance(A, BitTests)
     max_iterations = whole_number("max_iterations", max_iterations, 1)
     tolerance = max(nonnegative_number("tolerance", tolerance), 2 * problem.precision)
-    most = min(getattr(problem.model, "sparsity", None) or A.shape[0], 2 * A.buckets)
+    most = min(largest_support(problem.model) or A.shape[0], 2 * A.buckets)
     contrasts = 2 * problem.y.reshape(A.buckets, A.width)
     contrasts -= contrasts[:, :1] / 2
     floors = _squared_errors(problem, contrasts, tolerance)
@@ -153,7 +156,7 @@ def _polished(
     # Least squares is biased by entries that were not found, so it is tried only where noise may explain the rest.
     misfit = np.linalg.norm(problem.y - A.sparse_product(indices, values), problem.noise_norm)
     if values.any() and misfit <= 2 * problem.noise:
-        fitted = refitted(problem, SparseMatrix.from_scipy(A.columns(indices)), values)
+        fitted = refit(replace(problem, A=SparseMatrix.from_scipy(A.columns(indices))), values != 0, values)
         if fits(fitted):
             return fitted, True
     return values, False

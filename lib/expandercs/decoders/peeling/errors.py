@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from expandercs.decoders.fitting.least_squares import least_squares
 from expandercs.decoders.problem import Problem
-from expandercs.sensing.matrix import Matrix
 
 # An error below this share of max |y| is too small to make two different values look equal.
 _HARMLESS = 1e-9
@@ -24,9 +22,3 @@ def holds_counts(problem: Problem, y: np.ndarray) -> bool:
     """Whether y holds exact whole numbers, whose sums and differences float64 does not round."""
     exact = problem.noise == 0 and problem.precision <= np.finfo(np.float64).eps
     return bool(exact and np.abs(y).max() <= 2**53 and (y == np.rint(y)).all())
-
-
-def refitted(problem: Problem, A: Matrix, x: np.ndarray) -> np.ndarray:
-    """Least squares on the support of x, which averages the errors of all of a column's rows."""
-    fitted = least_squares(A, problem.y, x != 0, start=x, out_of_time=problem.out_of_time)
-    return np.maximum(fitted, 0.0) if problem.nonnegative else fitted

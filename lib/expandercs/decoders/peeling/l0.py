@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from expandercs.checks import nonnegative_number, whole_number
-from expandercs.decoders.peeling.errors import holds_counts, noise_share, refitted, residue_size
+from expandercs.decoders.fitting.refit import refit
+from expandercs.decoders.peeling.errors import holds_counts, noise_share, residue_size
 from expandercs.decoders.peeling.l0_kernels import columns_within, graph_of, sweep
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
@@ -71,7 +72,7 @@ def solve(problem: Problem, *, max_iterations: int = 200, tolerance: float = 1e-
     if status == "converged" and not _is_only_answer(run, x, suspects):
         status = "time_limit" if problem.out_of_time() else "unverified"
     if status == "converged" and run.errors.max() > _ROUNDING * np.abs(run.y).max():
-        x = refitted(problem, problem.A, x)
+        x = refit(problem, x != 0, x)
     return Estimate(x, status, run.sweeps)
 
 

@@ -1,0 +1,39 @@
+"""Spread the problems that share a matrix over the cores."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from expandercs.decoders.problem import Recovery
+from expandercs.decoders.registry import BUILT_IN
+from expandercs.decoders.request import Request
+from expandercs.sensing.dense import DenseMatrix
+from expandercs.sensing.lockstep import in_lockstep
+from expandercs.threads import in_order
+
+# A longer signal keeps the cores busy by itself, and one for each core would take too much memory.
+_LONGEST_SHARED = 2**21
+# A smaller dense matrix stays in the cache, so that its products gain little from being made together.
+_LEAST_LOCKSTEP_ENTRIES = 2**21
+# The problems of a group hold a few dozen vectors each.
+_LARGEST_GROUP, _GROUP_ENTRIES = 128, 2**22
+
+
+def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any) -> Iterator[Recovery]:
+    """`solve` of each of a sequence of `columns`, in order, with the same bits on any number of threads."""
+    A = request.A
+    if len(columns) == 1 or A.shape[1] > _LONGEST_SHARED or not _all_our_code(request):
+        yield from map(solve, columns)
+    elif isinstance(A, DenseMatrix) and A.array.size >= _LEAST_LOCKSTEP_ENTRIES:
+        groups = -(-len(columns) // min(_LARGEST_GROUP, max(_GROUP_ENTRIES // A.shape[1], 8)))
+        size = -(-len(columns) // groups)
+        for first in range(0, len(columns), size):
+            yield from in_lockstep(A, solve, columns[first : first + size])
+    else:
+        yield from in_order(solve, columns)
+
+
+def _all_our_code(request: Request) -> bool:
+    """A user's operator, decoder, model or callback may not expect calls from several threads."""
+    own_model = request.model is None or type(request.model).__module__.startswith("expandercs.")
+    callbacks = any(map(callable, request.options.values()))
+    return request.A.reentrant and request.decoder.name in BUILT_IN and own_model and not callbacks

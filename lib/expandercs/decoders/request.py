@@ -1,0 +1,151 @@
+"""Solve one vector of readings: pose the problem, run the decoder and check its answer."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from expandercs.decoders import registry
+from expandercs.decoders.counts import with_exact_counts
+from expandercs.decoders.problem import STATUSES, Estimate, Problem, Recovery
+from expandercs.noise import Noise
+from expandercs.sensing.matrix import Matrix
+from expandercs.threads import cpu_seconds
+
+# Beyond 2^±100, products of squares of y could leave the range of float64.
+_SAFE_EXPONENT = 100
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of `recover`, but for y. With a basis, `A` measures the coefficients."""
+
+    decoder: registry.Decoder
+    options: dict[str, Any]
+    A: Matrix
+    model: Any
+    nonnegative: bool
+    noise: float
+    noise_norm: int
+    noise_model: Noise | None
+    time_limit: float
+    synthesise: Callable[[np.ndarray], np.ndarray] | None
+
+    def solve(self, readings: np.ndarray) -> Recovery:
+        if np.ma.is_masked(readings):
+            return self._without_missing(readings)
+        readings = np.asarray(readings)
+        problem = self.problem(readings)
+        if reason := self.decoder.refusal(problem):
+            able = ", ".join(registry.serving(problem)) or "none"
+            raise registry.Unsupported(
+                f"{self.decoder.name} cannot serve this problem: {reason}. Decoders that can: {able}"
+            )
+        started = time.perf_counter()
+        exponent = _excess_exponent(problem)
+        problem = replace(_in_units(problem, -exponent), deadline=cpu_seconds() + self.time_limit)
+        estimate = self._decode(problem)
+        if exponent == 0:
+            estimate = with_exact_counts(problem, readings, estimate, self._decode, self.decoder.name == "auto")
+        return self._recovery(problem, estimate, exponent, started)
+
+    def problem(self, readings: np.ndarray) -> Problem:
+        precision = max(np.finfo(readings.dtype if readings.dtype.kind == "f" else float).eps, np.finfo(float).eps)
+        y = np.array(readings, dtype=np.float64)
+        settings = self.model, self.nonnegative, self.noise, self.noise_norm
+        return Problem(self.A, y, *settings, float(precision), noise_model=self.noise_model)
+
+    def _without_missing(self, readings: np.ndarray) -> Recovery:
+        rows = np.flatnonzero(~np.ma.getmaskarray(readings))
+        noise_model = self.noise_model and self.noise_model.for_rows(rows)
+        result = replace(self, A=self.A.with_rows(rows), noise_model=noise_model).solve(np.asarray(readings)[rows])
+        dual = None if result.dual is None else np.bincount(rows, result.dual, len(readings))
+        unexplained = None if result.unexplained is None else rows[result.unexplained]
+        return replace(result, dual=dual, unexplained=unexplained, noise=_with_learned(self.noise_model, result.noise))
+
+    def _decode(self, problem: Problem) -> Estimate:
+        name, n = self.decoder.name, problem.A.shape[1]
+        estimate = self.decoder.solve(problem, **self.options)
+        if not isinstance(estimate, Estimate):
+            raise TypeError(f"the decoder {name} must return an Estimate, not a {type(estimate).__name__}")
+        if estimate.status not in STATUSES:
+            raise TypeError(f"the decoder {name} gave the status {estimate.status!r}, not one of {', '.join(STATUSES)}")
+        x = estimate.x if scipy.sparse.issparse(estimate.x) else np.ascontiguousarray(estimate.x, dtype=np.float64)
+        if x.shape != (n,):
+            raise TypeError(f"the decoder {name} returned shape {x.shape} in place of ({n},)")
+        return estimate if x is estimate.x else replace(estimate, x=x)
+
+    def _recovery(self, problem: Problem, estimate: Estimate, exponent: int, started: float) -> Recovery:
+        x = estimate.x
+        residual = problem.y - (
+            self.A.forward(x) if isinstance(x, np.ndarray) else self.A.columns(x.coords[0]) @ x.data
+        )
+        status = _verified_status(problem, estimate, residual)
+
+        def rescaled(value: Any) -> Any:
+            return value if value is None or exponent == 0 else value * 2.0 ** (exponent - 1) * 2
+
+        return Recovery(
+            x=rescaled(self.synthesise(x) if self.synthesise else x),
+            converged=status == "converged",
+            status=status,
+            message=(estimate.message if status == estimate.status else "") or STATUSES[status],
+            residual=float(np.linalg.norm(residual) / (np.linalg.norm(problem.y) or 1.0)),
+            iterations=int(estimate.iterations),
+            seconds=time.perf_counter() - started,
+            decoder=estimate.decoder or self.decoder.name,
+            lower=rescaled(estimate.lower),
+            upper=rescaled(estimate.upper),
+            probability=estimate.probability,
+            learned_noise=rescaled(estimate.learned_noise),
+            gap=estimate.gap,
+            dual=estimate.dual,
+            std=rescaled(estimate.std),
+            unexplained=estimate.unexplained,
+            noise=_scaled_noise(estimate.noise, exponent),
+            estimated_error=estimate.estimated_error,
+            coefficients=rescaled(x) if self.synthesise else None,
+        )
+
+
+def _excess_exponent(problem: Problem) -> int:
+    """The power of two to take out of y, which is 0 unless y is extreme."""
+    exponent = int(np.frexp(np.abs(problem.y).max())[1])
+    has_units = problem.noise_model is None or problem.noise_model.kind == "amounts"
+    return exponent if abs(exponent) > _SAFE_EXPONENT and has_units else 0
+
+
+def _in_units(problem: Problem, exponent: int) -> Problem:
+    if exponent == 0:
+        return problem
+    y, noise = np.ldexp(problem.y, exponent), float(np.ldexp(problem.noise, exponent))
+    return replace(problem, y=y, noise=noise, noise_model=_scaled_noise(problem.noise_model, exponent))
+
+
+def _scaled_noise(noise: Noise | None, exponent: int) -> Noise | None:
+    # Two steps, since 2^exponent itself may overflow.
+    for part in (exponent // 2, exponent - exponent // 2) if exponent else ():
+        noise = noise and noise.scaled(2.0**part)
+    return noise
+
+
+def _with_learned(stated: Noise | None, learned: Noise | None) -> Noise | None:
+    """The learned noise for all rows, where it was learned on some: values for each row stay as stated."""
+    if stated is None or learned is None:
+        return learned
+    return replace(learned, **{name: value for name, value in vars(stated).items() if np.ndim(value)})
+
+
+def _verified_status(problem: Problem, estimate: Estimate, residual: np.ndarray) -> str:
+    if estimate.status != "converged":
+        return estimate.status
+    if problem.noise == 0 and estimate.learned_noise:
+        problem = replace(problem, noise=estimate.learned_noise, noise_norm=2)
+    entries = estimate.x if isinstance(estimate.x, np.ndarray) else estimate.x.data
+    wrong_sign = problem.nonnegative and entries.min(initial=0.0) < 0
+    # Under a noise model no norm of the residual says what fits, so that is for the decoder to judge.
+    fits = problem.fits(residual) if problem.noise_model is None else np.isfinite(residual).all()
+    return "converged" if fits and not wrong_sign else "misfit"

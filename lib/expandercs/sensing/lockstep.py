@@ -1,0 +1,111 @@
+"""Solve several problems on one dense matrix side by side, so that their products become matrix-matrix products.
+
+A product with one vector is limited by reading the matrix, and one with many vectors reads it only once. Each problem
+runs its ordinary decoder in a thread of its own, and waits at every product until all the others wait too. So the
+vectors that are multiplied together do not depend on timing or on the number of cores, and neither do the bits.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from expandercs.threads import Item, Result, Worker, one_blas_thread, working
+
+
+class ManyProducts(Protocol):
+    def products(self, vectors: np.ndarray, adjoint: bool) -> np.ndarray:
+        """A v, or Aᵀ v, for each row v."""
+
+
+@dataclass
+class _Seat:
+    """One problem's place in a group, and the product that it waits for."""
+
+    matrix: ManyProducts
+    worker: Worker
+    # Released each time that the problem starts to wait, or ends.
+    arrived: threading.Semaphore
+    served: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(0))
+    vector: np.ndarray | None = None
+    adjoint: bool = False
+    product: np.ndarray | None = None
+
+
+class _Local(threading.local):
+    seat: _Seat | None = None
+
+
+_local = _Local()
+
+
+def joint_product(matrix: Any, vector: np.ndarray, adjoint: bool) -> np.ndarray | None:
+    """The product, made together with the rest of this thread's group. None if it is in no group on this matrix."""
+    seat = _local.seat
+    if seat is None or seat.matrix is not matrix or seat.worker.abandoned.is_set():
+        return None
+    seat.vector, seat.adjoint, seat.product = vector, adjoint, None
+    seat.arrived.release()
+    seat.served.acquire()
+    return seat.product
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Make products without the group, which could not join a thread that holds a lock."""
+    seat, _local.seat = _local.seat, None
+    try:
+        yield
+    finally:
+        _local.seat = seat
+
+
+def in_lockstep(matrix: ManyProducts, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`function` of each item, where the calls share their products with `matrix`."""
+    stop, arrived = threading.Event(), threading.Semaphore(0)
+    seats = [_Seat(matrix, Worker(stop), arrived) for _ in items]
+
+    def run(seat: _Seat, item: Item) -> Result:
+        _local.seat = seat
+        try:
+            with working(seat.worker):
+                return function(item)
+        finally:
+            _local.seat = None
+            arrived.release()
+
+    with one_blas_thread(), ThreadPoolExecutor(len(seats), thread_name_prefix="expandercs-lockstep") as pool:
+        try:
+            futures = [pool.submit(run, seat, item) for seat, item in zip(seats, items, strict=True)]
+            running = len(seats)
+            while running:
+                for _ in range(running):
+                    arrived.acquire()
+                running = _serve(matrix, seats)
+        finally:
+            stop.set()
+            for seat in seats:
+                seat.served.release()
+    return [future.result() for future in futures]
+
+
+def _serve(matrix: ManyProducts, seats: list[_Seat]) -> int:
+    """Make the kind of product that most problems wait for, which brings them into step. Returns how many go on."""
+    waiting = [seat for seat in seats if seat.vector is not None]
+    if not waiting:
+        return 0
+    adjoint = 2 * sum(seat.adjoint for seat in waiting) >= len(waiting)
+    chosen = [seat for seat in waiting if seat.adjoint == adjoint]
+    started = time.process_time()
+    products = matrix.products(np.array([seat.vector for seat in chosen]), adjoint)
+    share = (time.process_time() - started) / len(chosen)
+    for seat, product in zip(chosen, products, strict=True):
+        seat.vector, seat.product = None, product.copy()
+        seat.worker.borrowed += share
+        seat.served.release()
+    return len(chosen)

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 import expandercs as xcs
-from expandercs.cli import main, recovering, report
+from expandercs.cli import from_files, main, report
 from expandercs.decoders import registry
 from expandercs.pipeline import launch
 
@@ -121,7 +121,7 @@ def test_bad_input(run, x, command, message):
     [("out.xlsx", ".npy"), ("out.png", ".npy"), ("y.csv", "also an input"), ("y.csv/out.npy", "cannot write")],
 )
 def test_the_output_is_checked_before_the_work(run, x, monkeypatch, output, message):
-    monkeypatch.setattr(recovering, "recover", lambda *_, **__: pytest.fail("the work began"))
+    monkeypatch.setattr(from_files, "recover_each", lambda *_, **__: pytest.fail("the work began"))
     assert message in run(f"{OWN} -o {output}", 2)["error"]
 
 
@@ -146,7 +146,7 @@ def test_a_write_that_fails_keeps_what_was_there(run, output):
 
 
 def test_ctrl_c_leaves_no_file(run, x, monkeypatch):
-    monkeypatch.setattr(recovering, "recover", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(from_files, "recover_each", lambda *_, **__: signal.raise_signal(signal.SIGINT))
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert run(f"{OWN} -o out.npy", 130)["error"] == "interrupted"

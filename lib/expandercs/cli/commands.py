@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from expandercs import __version__
-from expandercs.cli import flags, sketch_command
-from expandercs.cli.flags import flag, layout_of, parse_options, parse_shape
+from expandercs.cli import flags, noise_flags, sketch_command
+from expandercs.cli.flags import flag, layout_of, parse_options, parse_shape, parse_share
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
@@ -38,11 +38,12 @@ app.command()(sketch_command.sketch)
 def recover(
     context: typer.Context,
     sketch: Annotated[str | None, typer.Argument(help="A sketch file. Or give --matrix and --measurements.")] = None,
-    matrix: Annotated[str | None, flag(None, "Your own m × n matrix.", metavar="FILE")] = None,
-    measurements: Annotated[str | None, flag(None, "Its measurements: one vector or many.", metavar="FILE")] = None,
+    matrix: Annotated[str | None, flag(None, "Your own m × n matrix, or a design.", metavar="FILE")] = None,
+    measurements: Annotated[str | None, flag(None, "One vector or many, or a qPCR export.", metavar="FILE")] = None,
     output: Annotated[
         str | None, flag(None, "An array, image or video file, or a folder.", "-o", "--output", metavar="FILE")
     ] = None,
+    names: Annotated[bool, flag(None, "Write the names of the matrix's columns beside x.", "--names")] = False,
     decoder: Annotated[str, flag(_DECODING, "See expandercs decoders.", metavar="NAME")] = "auto",
     option: Annotated[
         list[str] | None, flag(_DECODING, "A decoder's option; repeatable.", metavar="NAME=VALUE")
@@ -53,6 +54,21 @@ def recover(
     noise: Annotated[float | None, flag(_DECODING, "A bound on the norm of the noise.", metavar="X")] = None,
     noise_norm: Annotated[int, flag(_DECODING, "That norm: 1 or 2.", metavar="P", min=1, max=2)] = 2,
     time_limit: Annotated[float | None, flag(_DECODING, "CPU seconds for each vector.", metavar="X")] = None,
+    ct: flags.Ct = None,
+    target: flags.Target = None,
+    ct_cutoff: flags.CtCutoff = None,
+    efficiency: flags.Efficiency = None,
+    calls: flags.Calls = None,
+    certainty: flags.Certainty = str(flags.CERTAINTY),
+    sd: noise_flags.Sd = None,
+    relative: noise_flags.Relative = None,
+    floor: noise_flags.Floor = None,
+    outliers: noise_flags.Outliers = None,
+    counts: noise_flags.Counts = False,
+    background: noise_flags.Background = None,
+    yes_no: noise_flags.YesNo = False,
+    false_positive: noise_flags.FalsePositive = None,
+    false_negative: noise_flags.FalseNegative = None,
     model: Annotated[
         flags.ModelName | None,
         flag(
@@ -76,6 +92,9 @@ def recover(
     ] = None,
     budget: Annotated[int | None, flag(_MODEL, "cemd: the total movement between columns.", metavar="N")] = None,
     shape: Annotated[str | None, flag(_MODEL, "The signal's rows x columns, in C order.", metavar="HxW")] = None,
+    basis: Annotated[
+        str | None, flag(_MODEL, "The signal is sparse in dct, or a wavelet such as db4.", metavar="NAME")
+    ] = None,
     variable: flags.Variable = None,
     column: flags.Column = None,
     delimiter: flags.Delimiter = None,
@@ -83,6 +102,9 @@ def recover(
     header: flags.Header = None,
     index: flags.Index = None,
     skip_rows: flags.SkipRows = 0,
+    leave_out: flags.LeaveOut = None,
+    missing: flags.Missing = False,
+    in_order: flags.InOrder = False,
     matrix_variable: flags.MatrixVariable = None,
     matrix_delimiter: flags.MatrixDelimiter = None,
     matrix_decimal: flags.MatrixDecimal = None,
@@ -93,7 +115,7 @@ def recover(
     plugin: flags.Plugins = None,
     json: flags.Json = False,
 ) -> int:
-    """Recover a signal from a sketch file, or from your own matrix and measurements."""
+    """Recover a signal from a sketch file, or from your own matrix and measurements, or from a pooled test."""
     from expandercs.cli import job, modelling, recovering
 
     inputs = job.Inputs(
@@ -112,11 +134,27 @@ def recover(
         layout_of("--", variable, delimiter, decimal, header, index, skip_rows, column),
         transpose,
         parse_shape(shape),
+        job.ReadingFlags(
+            flags.parse_names(leave_out),
+            missing,
+            in_order,
+            ct,
+            target,
+            ct_cutoff,
+            None if efficiency is None else parse_share("--efficiency", efficiency),
+            calls,
+            parse_share("--certainty", certainty),
+        ),
     )
-    structure = modelling.ModelFlags(model, k, block_size, groups, parents, arity, index_base, budget)
-    decoding = job.Decoding(decoder, parse_options(option or []), nonnegative, noise, noise_norm, time_limit)
+    structure = modelling.ModelFlags(model, k, block_size, groups, parents, arity, index_base, budget, basis)
+    errors = noise_flags.NoiseFlags(
+        sd, relative, floor, outliers, background, false_positive, false_negative, counts, yes_no
+    )
+    decoding = job.Decoding(
+        decoder, parse_options(option or []), nonnegative, noise, noise_norm, time_limit, errors, basis
+    )
     flags.load_plugins(plugin)
-    return recovering.run(context.obj, inputs, structure, decoding, output)
+    return recovering.run(context.obj, inputs, structure, decoding, output, names)
 
 
 @app.command()
@@ -129,13 +167,7 @@ def inspect(
     effort: Annotated[float, flag(None, "Search this many times longer, for tighter bounds.", metavar="X")] = 1.0,
     matrix_variable: Annotated[
         str | None,
-        flag(
-            "Reading a matrix",
-            "The variable of a .mat or .npz file.",
-            "--matrix-variable",
-            "--variable",
-            metavar="NAME",
-        ),
+        flag("Reading a matrix", flags.VARIABLE, "--matrix-variable", "--matrix-sheet", "--variable", metavar="NAME"),
     ] = None,
     matrix_delimiter: flags.MatrixDelimiter = None,
     matrix_decimal: flags.MatrixDecimal = None,

@@ -37,10 +37,13 @@ class ModelFlags:
     arity: int | None = None
     index_base: int | None = None
     budget: int | None = None
+    # The model then describes the coefficients in this basis.
+    basis: str | None = None
 
     def model(self, shape: tuple[int, ...], default: str = "none") -> Any:
         """The model for signals of this shape. `default` names the one to use when no flag does."""
-        given = [field.name for field in fields(self)[1:] if getattr(self, field.name) is not None]
+        given = [field.name for field in fields(self)[1:-1] if getattr(self, field.name) is not None]
+        default = "none" if self.basis else default
         name = self.name or next((model for field, model in _IMPLIES.items() if field in given), default)
         for field in given:
             if field not in _TAKES[name]:
@@ -61,6 +64,8 @@ class ModelFlags:
                 return xcs.Blocks(n, needed("block_size"), self.k)
             case "groups":
                 return xcs.Groups(n, read_groups(needed("groups"), n, self.index_base), self.k)
+            case "tree" if self.basis and self.parents is None and self.arity is None:
+                return xcs.Basis(self.basis, shape).tree(self.k)
             case "tree":
                 return self._tree(n)
             case "clusters":

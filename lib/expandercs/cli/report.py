@@ -29,6 +29,7 @@ class Report(logging.Handler):
         self.as_json = as_json
         self.notes: list[str] = []
         self._stack = ExitStack()
+        self._watching = False
 
     def __enter__(self) -> Self:
         logger = logging.getLogger("expandercs.files")
@@ -71,9 +72,28 @@ class Report(logging.Handler):
                 self.result({"error": message, "exit_status": status}, [])
         return status
 
+    def watch_compiler(self) -> None:
+        """From now on, say once if numba compiles. It is no part of the JSON, which should not depend on a cache."""
+        if self._watching:
+            return
+        from numba.core import event
+
+        self._watching, first = True, threading.Lock()
+
+        class Announcer(event.Listener):
+            def on_start(self, event: Any) -> None:
+                if first.acquire(blocking=False):
+                    _to_stderr("compiling for this machine; the code is kept, so later runs start sooner")
+
+            def on_end(self, event: Any) -> None:
+                pass
+
+        self._stack.enter_context(event.install_listener("numba:compile", Announcer()))
+
     @contextmanager
     def progress(self, task: str, total: int = 1) -> Iterator[Callable[[], None]]:
         """Yield a function to call after each of `total` steps. A terminal shows a bar, and a log a line at times."""
+        self.watch_compiler()
         with (_bar if sys.stderr.isatty() else _log_lines)(task, total) as advance:
             yield advance
 

@@ -1,9 +1,12 @@
 """Write recovered signals, whole or not at all, in the format that the name asks for."""
 
+import csv
+import io
 import os
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 from math import prod
 from pathlib import Path
 from typing import IO, Any
@@ -13,9 +16,11 @@ import numpy as np
 from expandercs.atomic import atomic_path
 from expandercs.files import pictures
 from expandercs.files.layout import MOST_ENTRIES, MOST_SIDE, dimensions, note
+from expandercs.files.named import Names
 from expandercs.files.text import StrPath
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " "}
+_FORMULA = ("=", "+", "-", "@")
 _NAMED = (".npz", ".mat")
 # A variable of a version 5 MATLAB file must stay under 2 GiB.
 _MOST_MATLAB_ENTRIES = 2**28 - 1024
@@ -75,8 +80,14 @@ def _suffix(path: StrPath) -> str:
     return "" if str(path).endswith(("/", os.sep)) or os.path.isdir(path) else Path(path).suffix.lower()
 
 
-def check_output(path: StrPath, form: Form) -> None:
-    """Refuse, before the work is done, a format that cannot hold the result."""
+def is_text(path: StrPath) -> bool:
+    return _suffix(path) in _DELIMITERS
+
+
+def check_output(path: StrPath, form: Form, names: bool = False) -> None:
+    """Refuse, before the work is done, a format that cannot hold the result, or the `names` of its entries."""
+    if names and not (_suffix(path) in _NAMED or (is_text(path) and len(form.shape) == 1)):
+        raise ValueError(f"cannot write {path}: names need .npz or .mat, or .csv, .tsv or .txt without --shape")
     if _suffix(path) not in form.suffixes():
         choices = ", ".join(suffix or "a folder's name" for suffix in form.suffixes())
         raise ValueError(
@@ -106,7 +117,7 @@ def check_writable(path: StrPath, inputs: Iterable[StrPath | None] = ()) -> None
         raise ValueError(f"cannot write {path}: {error.strerror}") from error
 
 
-def write_result(path: StrPath, signals: Iterable[dict[str, Any]], form: Form) -> None:
+def write_result(path: StrPath, signals: Iterable[dict[str, Any]], form: Form, names: Names | None = None) -> None:
     """Write flat signals, each given as {"x": …} with any companions, such as bounds, that .npz and .mat keep.
 
     A video is written frame by frame as `signals` yields them, except to .npz and .mat.
@@ -117,13 +128,21 @@ def write_result(path: StrPath, signals: Iterable[dict[str, Any]], form: Form) -
     if suffix == "":
         pictures.write_folder(path, pixels, form.count)
         return
+    if names is not None and suffix in _DELIMITERS:
+        header = ["name", *(["x"] if form.count == 1 else (f"x{number + 1}" for number in range(form.count)))]
+        write_table(path, header, zip(names, *(frame.tolist() for frame in frames), strict=True))
+        return
     with atomic_path(path) as scratch, scratch.open("wb") as file:
         if suffix in pictures.VIDEO_SUFFIXES:
             pictures.write_video(file, suffix, pixels, form.frame_rate, form.times)
         elif form.listed:
             _write_nonzeros(path, file, [signal["x"] for signal in signals])
         elif suffix in _NAMED:
-            _write_named(file, suffix, _gathered(list(signals), form))
+            arrays = _gathered(list(signals), form)
+            if names is not None:
+                # MATLAB keeps texts of different lengths in a cell array.
+                arrays["names"] = np.array(names, dtype=object if suffix == ".mat" else str)
+            _write_named(file, suffix, arrays)
         elif suffix == ".npy":
             _write_npy(file, frames if form.kind == "video" else [_joined(frames, form)], form.whole_shape)
         elif suffix in _DELIMITERS:
@@ -135,6 +154,18 @@ def write_result(path: StrPath, signals: Iterable[dict[str, Any]], form: Form) -
             pictures.write_image(
                 file, suffix, pictures.to_pixels(path, _joined(frames, form), form.peak, form.bit_depth)
             )
+
+
+def write_table(path: StrPath, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """A text table for a spreadsheet, in which a name stays text and never runs as a formula."""
+    delimiter = "," if _suffix(path) == ".csv" else "\t"
+    csv.writer(text := io.StringIO(), delimiter=delimiter, lineterminator="\n").writerows(
+        ["'" + cell if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA) else cell for cell in row]
+        for row in chain([header], rows)
+    )
+    with atomic_path(path) as scratch:
+        # Without the mark, Excel takes UTF-8 for a legacy code page.
+        scratch.write_bytes(text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 
 def _dense(x: Any) -> np.ndarray:

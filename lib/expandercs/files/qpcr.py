@@ -10,7 +10,7 @@ import numpy as np
 from expandercs.checks import suggestion
 from expandercs.files.delimited import Lines, split_lines
 from expandercs.files.layout import AUTOMATIC, Layout, note, shown
-from expandercs.files.named import Names, plain_name
+from expandercs.files.named import Names, first_of_count, plain_name, shared_names
 from expandercs.files.numbers import is_missing, is_not_detected, parse
 from expandercs.files.packed import unpacked
 from expandercs.files.text import StrPath, read_bytes, read_text
@@ -74,6 +74,11 @@ class Export:
         kept = [row for row in used if row not in dropped]
         values[kept] = self._values(kept)
         return np.ma.masked_array(values[used], np.isnan(values[used]))
+
+    def likeliest(self, choices: Sequence[Names]) -> Names | None:
+        """Among a design's columns of labels, such as pools and wells, the one of which the export holds most."""
+        cells = [self._cells(column) for column in self._naming_columns()]
+        return max(choices, key=lambda pools: (shared_names(cells, pools), first_of_count(pools) is None), default=None)
 
     @property
     def named(self) -> bool:

@@ -121,7 +121,7 @@ def test_bad_input(run, x, command, message):
     [("out.xlsx", ".npy"), ("out.png", ".npy"), ("y.csv", "also an input"), ("y.csv/out.npy", "cannot write")],
 )
 def test_the_output_is_checked_before_the_work(run, x, monkeypatch, output, message):
-    monkeypatch.setattr(from_files, "recover_each", lambda *_, **__: pytest.fail("the work began"))
+    monkeypatch.setattr(from_files, "recover_each", lambda *_, **__: map(pytest.fail, ["the work began"]))
     assert message in run(f"{OWN} -o {output}", 2)["error"]
 
 

@@ -93,6 +93,9 @@ def test_missing_readings(read):
     assert read("1.5\n0\nNA\n4.5\n5.5\n6.5\n", missing=True) == without
     assert read("\n".join(map(str, Y)), None, leave_out=["3"]) == without
     assert read(series(), None, leave_out=["P10"]) == [None, *series().tolist()[1:]]
+    assert read(series().replace(3.5, np.nan), leave_out=["P10"]) == without
+    with pytest.raises(ValueError, match="no value for the row P10"):
+        read(series().replace(3.5, np.nan), leave_out=["P1"])
     with pytest.raises(ValueError, match="no row 'P11'"):
         read(series(), leave_out=["P11"])
     with pytest.raises(ValueError, match="'inf' is not a finite"):

@@ -51,14 +51,14 @@ class Lines:
         return [[cell.strip() for cell in cells] for cells in self[:count].rows()]
 
 
-def read_lines(path: StrPath, layout: Layout, banner: str | None = None) -> Lines:
-    """The lines that are not blank, bare separators or comments. A first comment that opens with `banner` stays."""
+def read_lines(path: StrPath, layout: Layout, banner: str | None = None, comments: bool = True) -> Lines:
+    """The lines that are not blank, bare separators or `comments`. A first comment that opens with `banner` stays."""
     if is_workbook(path):
-        return split_lines(path, read_sheet(path, layout), replace(layout, delimiter="\t"))
-    return split_lines(path, read_text(path, any_code_page=True), layout, banner)
+        return split_lines(path, read_sheet(path, layout), replace(layout, delimiter="\t"), None, comments)
+    return split_lines(path, read_text(path, any_code_page=True), layout, banner, comments)
 
 
-def split_lines(path: StrPath, text: str, layout: Layout, banner: str | None = None) -> Lines:
+def split_lines(path: StrPath, text: str, layout: Layout, banner: str | None = None, comments: bool = True) -> Lines:
     """As `read_lines`, for the `text` of `path`."""
     if text.count("\n") > MOST_LINES or max(map(text.count, ",;\t")) > MOST_CELLS:
         raise ValueError(
@@ -73,7 +73,7 @@ def split_lines(path: StrPath, text: str, layout: Layout, banner: str | None = N
         if not content:
             continue
         is_banner = banner and not lines.texts and content.lower().startswith(banner)
-        if content[0] in "#%`" and _is_comment(line.strip()) and not is_banner:
+        if comments and content[0] in "#%`" and _is_comment(line.strip()) and not is_banner:
             continue
         if not lines.texts and (declared := re.fullmatch(r'"?sep=(.)"?', line)):
             lines.delimiter = lines.delimiter or declared[1]

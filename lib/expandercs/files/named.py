@@ -1,6 +1,7 @@
 """Arrays with the names that their file gives to rows and columns."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +23,7 @@ class Named:
 
 def plain_name(name: str) -> str:
     """A name without what instruments and people vary: A01, a1 and A 1 are one well."""
-    return re.sub(r"(?<![\d.])0+(?=\d)|(?<=\D)\s+|\s+(?=\D)", "", name.casefold())
+    return re.sub(r"(?<![\d.])0+(?=\d)|(?<=\D)\s+|\s+(?=\D)", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def first_of_count(cells: Names) -> int | None:

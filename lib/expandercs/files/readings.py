@@ -1,5 +1,6 @@
 """Put a file's readings in the order of the matrix's rows."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -21,7 +22,10 @@ def read_readings(
     """
     m = matrix.values.shape[0]
     known = set() if in_order else {name for names in matrix.rows for name in names}
-    found = read_named_measurements(path, matrix.values.shape, layout, known)
+    # A row that is left out may well have no value.
+    found = read_named_measurements(
+        path, matrix.values.shape, replace(layout, missing=layout.missing or bool(leave_out)), known
+    )
     y, unwanted = found.values, rows_named(leave_out, matrix.rows or found.rows, m)
     absent = np.zeros(m, dtype=bool)
     if not in_order and (pair := _names_to_match(matrix.rows, found.rows)):
@@ -30,14 +34,18 @@ def read_readings(
         try:
             order = positions(rows, given, "the matrix", str(path), optional)
         except ValueError as error:
-            advice = "--in-order pairs them by position" if len(y) == m else "--leave-out takes rows to do without"
-            raise ValueError(f"{error}; {advice}") from None
+            advice = "; --in-order pairs them by position" if len(y) == m else "; --leave-out takes rows to do without"
+            raise ValueError(f"{error}{advice if len(y) <= m else ''}") from None
         y, absent = y[order], order < 0
         if (order != np.arange(m)).any():
             note(path, "matched the readings to the matrix's rows by name")
     if len(y) != m:
         raise ValueError(f"{path} holds {len(y)} readings, but the matrix has {m} rows")
     absent[unwanted] = True
+    if not layout.missing and (empty := np.isnan(y).reshape(m, -1).any(axis=1) & ~absent).any():
+        row = int(empty.argmax())
+        name = (best_names(matrix.rows or found.rows) or range(1, m + 1))[row]
+        raise ValueError(f"{path} has no value for the row {name}; add it to --leave-out, or give --missing")
     mask = np.isnan(y) | absent.reshape(m, *[1] * (y.ndim - 1))
     return np.ma.masked_array(np.where(mask, 0, y), mask) if mask.any() else y
 

@@ -11,7 +11,7 @@ from expandercs.checks import suggestion
 from expandercs.files.delimited import Lines, read_lines, settle_delimiter
 from expandercs.files.layout import AUTOMATIC, MOST_CELLS, Layout, note, shown
 from expandercs.files.named import Named, first_of_count
-from expandercs.files.numbers import answers_as_digits, ends_in_number, is_label, parse, to_numbers
+from expandercs.files.numbers import answers_as_digits, ends_in_number, is_label, is_number, parse, to_numbers
 from expandercs.files.preamble import above_spoilt_rows, count_preamble, note_preamble
 from expandercs.files.text import StrPath
 from expandercs.names import listed
@@ -80,7 +80,11 @@ def read_named_table(
         values = to_numbers(table.cells[:, columns].reshape(-1), place, lines.delimiter, layout)
     except ValueError as error:
         at_top = str(error).startswith((f"{table.lines.place(0)}:", f"{table.lines.place(0)},"))
-        if at_top and str(error).endswith(("not a number", "is empty")):
+        if (
+            at_top
+            and not any(is_number(cell) for cell in table.cells[0, columns[1:]])
+            and str(error).endswith(("not a number", "is empty"))
+        ):
             raise ValueError(f"{error}; {_skipping(table.lines, layout)}") from None
         raise
     others = [column for column in range(table.cells.shape[1]) if column not in columns]

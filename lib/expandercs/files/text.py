@@ -1,6 +1,7 @@
 """Decode a text file, however it was saved. Only the standard library is loaded."""
 
 import codecs
+import logging
 import os
 from pathlib import Path
 
@@ -55,6 +56,9 @@ def read_text(path: StrPath, *, any_code_page: bool = False) -> str:
                 f"{path}, line {line}: the byte 0x{data[error.start]:02X} is not UTF-8; save the file as UTF-8"
             ) from None
         text = data.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            advice = "if names come out garbled, save it as UTF-8"
+            logging.getLogger("expandercs.files").warning("%s: read it as Windows-1252; %s", path, advice)
     if "\0" in text:
         raise ValueError(f"{path} is not a text file: it holds null bytes")
     # DOS tools end a file with Ctrl-Z.

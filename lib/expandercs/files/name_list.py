@@ -1,0 +1,39 @@
+"""A list of names, such as a lab's samples."""
+
+import re
+from collections import Counter
+
+from expandercs.checks import suggestion
+from expandercs.files.delimited import ONE_A_LINE, read_lines
+from expandercs.files.layout import AUTOMATIC, Layout, note, shown
+from expandercs.files.packed import unpacked
+from expandercs.files.text import StrPath
+from expandercs.names import listed
+
+_HEADER = re.compile(r"(?i)(sample|specimen|pool|well)s?([ _.]?(id|name|barcode|no\.?|number))?|barcodes?|ids?|names?")
+
+
+def read_names(path: StrPath, layout: Layout = AUTOMATIC) -> list[str]:
+    """One name a line, or the column of a table that `layout.column` or a header such as "sample" marks."""
+    with unpacked(path) as plain:
+        # A name may well begin with #.
+        lines = read_lines(plain, layout, comments=False)
+    lines.delimiter = lines.delimiter or next((mark for mark in "\t;," if mark in lines.texts[0]), ONE_A_LINE)
+    rows = lines.head(len(lines.texts))
+    first = rows[0]
+    if layout.column is None:
+        columns = [at for at, cell in enumerate(first) if _HEADER.fullmatch(cell)]
+    elif not (columns := [at for at, cell in enumerate(first) if cell.casefold() == layout.column.casefold()]):
+        raise ValueError(f"{path} has no column {shown(layout.column)}; {suggestion(layout.column, first)}")
+    if len(columns) > 1 or (not columns and any(any(cells[1:]) for cells in rows)):
+        raise ValueError(
+            f"{path} has several columns; head the one with the names, and give {layout.prefix}column NAME"
+        )
+    start, column = (1, columns[0]) if columns else (0, 0)
+    names = [cells[column] if column < len(cells) else "" for cells in rows[start:]]
+    if not names or "" in names:
+        raise ValueError(f"{lines.place(start + names.index('') if names else 0)}: a name is missing")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{path} repeats {listed(repeated)}")
+    note(path, f"read {len(names)} names, from {shown(names[0])} to {shown(names[-1])}")
+    return names

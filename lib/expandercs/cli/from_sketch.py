@@ -20,7 +20,7 @@ def job(report: Report, inputs: Inputs, structure: ModelFlags, decoding: Decodin
     # Only these decoders can use a prior that has no projection.
     clustered = stored.kind != "vector" and len(stored.shape) == 2 and decoder.name in ("auto", "belief")
     model = structure.model(form.shape, "clusters" if clustered and not stored.bit_tests else "none")
-    keywords = decoding.keywords(model, stored.nonnegative and decoder.accepts_nonnegative)
+    keywords = decoding.keywords(model, stored.nonnegative and decoder.accepts_nonnegative, form.shape)
     results = (
         whole_if_exact(
             A, column, recover_stored(replace(stored, measurements=column, times=()), decoder.name, **keywords)

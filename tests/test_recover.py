@@ -28,7 +28,7 @@ def with_entry(array, value):
         (A, with_entry(Y, 1j), {}, "y is complex"),
         (A, Y[:-1], {}, r"A has 20 rows.*shape \(19,\)"),
         (A, ["a"] * 20, {}, "must hold numbers"),
-        (A, np.ma.masked_greater(np.arange(20.0), 18), {}, "masked"),
+        (A, np.ma.masked_all(20), {}, "every reading is masked"),
         (with_entry(A.toarray(), np.inf), Y, {}, "A has a NaN or infinite value at index 0, 3"),
         (scipy.sparse.csr_array(with_entry(A.toarray(), 1j)), Y, {}, "complex"),
         (np.ones(20), Y, {}, "must be a matrix"),

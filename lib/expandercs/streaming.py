@@ -104,7 +104,7 @@ class Sketch:
         if stored.measurements.size != len(stored.measurements):
             raise ValueError(f"{path}: the file holds {stored.measurements.shape[1]} frames, and a Sketch holds one")
         sketch = cls(stored.m, stored.n, stored.d, stored.seed, bit_tests=stored.bit_tests)
-        described = ("kind", "shape", "nonnegative", "peak", "bit_depth", "frame_rate")
+        described = ("kind", "shape", "nonnegative", "peak", "bit_depth", "frame_rate", "content", "trace_shape")
         sketch._description = {name: getattr(stored, name) for name in described}
         y, rounding = stored.measurements.reshape(-1), stored.rounding
         if y.dtype == np.float32:

@@ -4,7 +4,9 @@ Kernels are `nogil` functions on plain Python threads. Unlike numba's own thread
 entered from several threads at once and do not spin while idle, which would count against a limit on CPU time.
 """
 
+import functools
 import os
+import sys
 import threading
 import time
 from collections import deque
@@ -12,8 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numba
 
@@ -40,6 +41,17 @@ class _Local(threading.local):
 
 
 _local = _Local()
+
+
+if TYPE_CHECKING or sys.version_info >= (3, 12):
+    cached_property = functools.cached_property
+else:
+
+    class cached_property(functools.cached_property):
+        """That of Python 3.11 holds one lock for all instances, so problems in other threads would wait on it."""
+
+        def __get__(self, instance: Any, owner: Any = None) -> Any:
+            return self if instance is None else vars(instance).setdefault(self.attrname, self.func(instance))
 
 
 def thread_count() -> int:
@@ -70,7 +82,7 @@ def working(worker: Worker) -> Iterator[None]:
         _local.worker = None
 
 
-@cache
+@functools.cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(1, thread_count() - 1), thread_name_prefix="expandercs")
 
@@ -123,7 +135,7 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return _blas().limit(limits=1, user_api="blas")
 
 
-@cache
+@functools.cache
 def _blas() -> Any:
     # SciPy brings its own BLAS, which must be loaded to be found.
     import scipy.linalg  # noqa: F401

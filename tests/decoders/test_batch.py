@@ -10,6 +10,7 @@ import pytest
 import expandercs as xcs
 from expandercs import threads
 from expandercs.decoders import batch
+from expandercs.sensing import lockstep
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.lockstep import in_lockstep
 
@@ -58,6 +59,17 @@ def test_an_error_in_one_problem_of_a_group_reaches_the_caller():
 
     with pytest.raises(ZeroDivisionError):
         in_lockstep(A, work, [1, 2, 0, 4, 5, 6])
+
+
+def test_a_lock_held_across_a_product_does_not_hang_the_group(monkeypatch):
+    monkeypatch.setattr(lockstep, "_IDLE_SECONDS", 0.3)
+    A, lock = xcs.gaussian(5, 7), threading.Lock()
+
+    def work(item):
+        with lock:
+            return A.forward(np.full(7, item))
+
+    np.testing.assert_allclose(in_lockstep(A, work, [1.0, 2.0]), [A @ np.ones(7), A @ np.full(7, 2)])
 
 
 def test_only_a_few_items_are_drawn_ahead_and_closing_stops_the_rest(use_threads):

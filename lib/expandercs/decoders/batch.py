@@ -6,6 +6,7 @@ from typing import Any
 from expandercs.decoders.problem import Recovery
 from expandercs.decoders.registry import BUILT_IN
 from expandercs.decoders.request import Request
+from expandercs.models.offers import offers_of
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.lockstep import in_lockstep
 from expandercs.threads import in_order
@@ -21,7 +22,7 @@ _LARGEST_GROUP, _GROUP_ENTRIES = 128, 2**22
 def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any) -> Iterator[Recovery]:
     """`solve` of each of a sequence of `columns`, in order, with the same bits on any number of threads."""
     A = request.A
-    if len(columns) == 1 or A.shape[1] > _LONGEST_SHARED or not _all_our_code(request):
+    if len(columns) == 1 or A.shape[1] > _LONGEST_SHARED or not _all_our_code(request) or _calls_highs(request):
         yield from map(solve, columns)
     elif isinstance(A, DenseMatrix) and A.array.size >= _LEAST_LOCKSTEP_ENTRIES:
         groups = -(-len(columns) // min(_LARGEST_GROUP, max(_GROUP_ENTRIES // A.shape[1], 8)))
@@ -30,6 +31,12 @@ def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any)
             yield from in_lockstep(A, solve, columns[first : first + size])
     else:
         yield from in_order(solve, columns)
+
+
+def _calls_highs(request: Request) -> bool:
+    """HiGHS runs on a thread of its own, which only the main thread can time and interrupt."""
+    offers = offers_of(request.model)
+    return offers.paths is not None or (offers.groups is not None and not offers.groups.disjoint)
 
 
 def _all_our_code(request: Request) -> bool:

@@ -42,6 +42,8 @@ class Problem:
     deadline: float = np.inf
     # How each reading errs, if the caller said so in place of a bound. Only decoders that accept one are given one.
     noise_model: Noise | None = None
+    # `y` is the caller's times this power of two. An option in the units of y must be multiplied by it.
+    scale: float = 1.0
 
     def out_of_time(self) -> bool:
         """Whether the decoder must return now."""

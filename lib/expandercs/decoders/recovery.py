@@ -13,6 +13,7 @@ from expandercs.decoders.batch import solve_each
 from expandercs.decoders.problem import Recovery
 from expandercs.decoders.request import Request
 from expandercs.models.offers import check_model, offers_of
+from expandercs.names import column_names, in_row_order
 from expandercs.noise import Noise
 from expandercs.sensing.convert import as_matrix
 from expandercs.sensing.matrix import Matrix
@@ -62,7 +63,7 @@ def recover(
 def recover_each(A: Any, y: Any, decoder: str = "auto", **keywords: Any) -> Iterator[Recovery]:
     """`recover`, yielding each column's result in turn, so that the answers need not all be in memory."""
     request = checked_request(A, decoder, **keywords)
-    measurements = _checked_measurements(y, request.A.shape[0])
+    measurements = _checked_measurements(in_row_order(A, y), request.A.shape[0])
     if request.noise_model is not None:
         request.noise_model.check(measurements)
     return solve_each(request, request.solve, measurements.T)
@@ -101,6 +102,7 @@ def checked_request(
         noise_model=noise if isinstance(noise, Noise) and not noise.exact else None,
         time_limit=np.inf if time_limit in (None, np.inf) else nonnegative_number("time_limit", time_limit),
         synthesise=synthesise,
+        names=column_names(A),
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from expandercs import highs
 from expandercs.decoders import registry
 from expandercs.decoders.counts import with_exact_counts
 from expandercs.decoders.problem import STATUSES, Estimate, Problem, Recovery
@@ -33,6 +34,7 @@ class Request:
     noise_model: Noise | None
     time_limit: float
     synthesise: Callable[[np.ndarray], np.ndarray] | None
+    names: tuple[Any, ...] | None
 
     def solve(self, readings: np.ndarray) -> Recovery:
         if np.ma.is_masked(readings):
@@ -68,7 +70,8 @@ class Request:
 
     def _decode(self, problem: Problem) -> Estimate:
         name, n = self.decoder.name, problem.A.shape[1]
-        estimate = self.decoder.solve(problem, **self.options)
+        with highs.until(problem.deadline):
+            estimate = self.decoder.solve(problem, **self.options)
         if not isinstance(estimate, Estimate):
             raise TypeError(f"the decoder {name} must return an Estimate, not a {type(estimate).__name__}")
         if estimate.status not in STATUSES:
@@ -79,10 +82,8 @@ class Request:
         return estimate if x is estimate.x else replace(estimate, x=x)
 
     def _recovery(self, problem: Problem, estimate: Estimate, exponent: int, started: float) -> Recovery:
-        x = estimate.x
-        residual = problem.y - (
-            self.A.forward(x) if isinstance(x, np.ndarray) else self.A.columns(x.coords[0]) @ x.data
-        )
+        A, x = self.A, estimate.x
+        residual = problem.y - (A.forward(x) if isinstance(x, np.ndarray) else A.columns(x.coords[0]) @ x.data)
         status = _verified_status(problem, estimate, residual)
 
         def rescaled(value: Any) -> Any:
@@ -108,6 +109,7 @@ class Request:
             noise=_scaled_noise(estimate.noise, exponent),
             estimated_error=estimate.estimated_error,
             coefficients=rescaled(x) if self.synthesise else None,
+            names=self.names,
         )
 
 
@@ -122,7 +124,8 @@ def _in_units(problem: Problem, exponent: int) -> Problem:
     if exponent == 0:
         return problem
     y, noise = np.ldexp(problem.y, exponent), float(np.ldexp(problem.noise, exponent))
-    return replace(problem, y=y, noise=noise, noise_model=_scaled_noise(problem.noise_model, exponent))
+    noise_model = _scaled_noise(problem.noise_model, exponent)
+    return replace(problem, y=y, noise=noise, noise_model=noise_model, scale=2.0 ** min(exponent, 1023))
 
 
 def _scaled_noise(noise: Noise | None, exponent: int) -> Noise | None:

@@ -3,8 +3,6 @@
 Column j is a pure function of (m, d, seed, j). Stored sketches depend on it, so it must never change.
 """
 
-from functools import cached_property
-
 import numpy as np
 import scipy.sparse
 
@@ -12,7 +10,7 @@ from expandercs.checks import whole_number
 from expandercs.compiled import kernel
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
-from expandercs.threads import split
+from expandercs.threads import cached_property, split
 
 MOST_ROWS = 2**31 - 1
 MOST_COLUMNS = 2**62
@@ -37,12 +35,12 @@ class Expander(SparseMatrix):
         self.degree = self.d
         self.weights = None
         self.scale = 1.0
-        self.key = np.uint64(_key(np.uint64(m), np.uint64(self.d), np.uint64(self.seed)))
+        self.key = _key(m, self.d, self.seed)
 
     @cached_property
     def rows(self) -> np.ndarray:  # type: ignore[override]
         self._check_storable()
-        return self._hashed(None, self.shape[1]).reshape(-1)
+        return self._hashed(np.empty(0, dtype=np.int64), self.shape[1]).reshape(-1)
 
     @cached_property
     def pointers(self) -> np.ndarray:  # type: ignore[override]
@@ -69,9 +67,16 @@ class Expander(SparseMatrix):
                 return self.columns(support) @ x[support]
         return super().forward(x)
 
-    def _hashed(self, columns: np.ndarray | None, count: int) -> np.ndarray:
+    def _hashed(self, columns: np.ndarray, count: int) -> np.ndarray:
+        """The rows of `columns`, or if that is empty of the first `count` columns."""
         neighbors = np.empty((count, self.d), dtype=np.int32)
-        split(_fill_neighbors, count, neighbors.size, self.key, self.shape[0], columns, neighbors)
+
+        # Allocating inside the kernel would double the time to compile it.
+        def fill(start: int, stop: int) -> None:
+            tile, chosen = np.empty((self.d, TILE), dtype=np.int32), np.empty(TILE, dtype=np.int64)
+            _fill_neighbors(start, stop, self.key, self.shape[0], columns, tile, chosen, neighbors)
+
+        split(fill, count, neighbors.size)
         return neighbors
 
     def _check_storable(self) -> None:
@@ -102,9 +107,12 @@ def _mix(state: np.uint64) -> np.uint64:
     return state ^ (state >> np.uint64(31))
 
 
-@kernel
-def _key(m: np.uint64, d: np.uint64, seed: np.uint64) -> np.uint64:
-    return _mix(_mix(_mix(seed + _STRIDE) + m) + d)
+def _key(m: int, d: int, seed: int) -> np.uint64:
+    """Uncompiled, on an array of one entry, since NumPy warns when a scalar wraps around."""
+    state = np.array([seed], dtype=np.uint64)
+    for term in (_STRIDE, m, d):
+        state = _mix.py_func(state + np.uint64(term))
+    return state[0]
 
 
 @kernel
@@ -130,15 +138,20 @@ def hash_tile(key: np.uint64, m: int, columns: np.ndarray, tile: np.ndarray) -> 
 
 @kernel
 def _fill_neighbors(
-    start: int, stop: int, key: np.uint64, m: int, columns: np.ndarray | None, neighbors: np.ndarray
+    start: int,
+    stop: int,
+    key: np.uint64,
+    m: int,
+    columns: np.ndarray,
+    tile: np.ndarray,
+    chosen: np.ndarray,
+    neighbors: np.ndarray,
 ) -> None:
     d = neighbors.shape[1]
-    tile = np.empty((d, TILE), dtype=np.int32)
-    chosen = np.empty(TILE, dtype=np.int64)
     for first in range(start, stop, TILE):
         count = min(TILE, stop - first)
         for place in range(count):
-            chosen[place] = first + place if columns is None else columns[first + place]
+            chosen[place] = columns[first + place] if len(columns) else first + place
         hash_tile(key, m, chosen[:count], tile)
         for newest in range(1, d):
             for slot in range(newest, 0, -1):

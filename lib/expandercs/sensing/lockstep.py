@@ -17,6 +17,8 @@ import numpy as np
 
 from expandercs.threads import Item, Result, Worker, one_blas_thread, working
 
+_IDLE_SECONDS = 1.0
+
 
 class ManyProducts(Protocol):
     def products(self, vectors: np.ndarray, adjoint: bool) -> np.ndarray:
@@ -49,7 +51,7 @@ def joint_product(matrix: Any, vector: np.ndarray, adjoint: bool) -> np.ndarray 
     seat = _local.seat
     if seat is None or seat.matrix is not matrix or seat.worker.abandoned.is_set():
         return None
-    seat.vector, seat.adjoint, seat.product = vector, adjoint, None
+    seat.adjoint, seat.product, seat.vector = adjoint, None, vector
     seat.arrived.release()
     seat.served.acquire()
     return seat.product
@@ -84,14 +86,24 @@ def in_lockstep(matrix: ManyProducts, function: Callable[[Item], Result], items:
             futures = [pool.submit(run, seat, item) for seat, item in zip(seats, items, strict=True)]
             running = len(seats)
             while running:
-                for _ in range(running):
-                    arrived.acquire()
-                running = _serve(matrix, seats)
+                while running and _arrives(arrived):
+                    running -= 1
+                running += _serve(matrix, seats)
         finally:
             stop.set()
             for seat in seats:
                 seat.served.release()
     return [future.result() for future in futures]
+
+
+def _arrives(arrived: threading.Semaphore) -> bool:
+    """Wait for one more problem. False if the process falls idle, as when they wait on a lock that another holds."""
+    while True:
+        before = time.process_time()
+        if arrived.acquire(timeout=_IDLE_SECONDS):
+            return True
+        if time.process_time() - before < _IDLE_SECONDS / 500:
+            return False
 
 
 def _serve(matrix: ManyProducts, seats: list[_Seat]) -> int:

@@ -1,7 +1,6 @@
 """Sparse matrices as bipartite graphs, with compiled and threaded products."""
 
 from copy import copy
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -10,7 +9,7 @@ import scipy.sparse
 
 from expandercs.compiled import kernel
 from expandercs.sensing.matrix import Matrix
-from expandercs.threads import split
+from expandercs.threads import cached_property, split
 
 _MOST_PARTIAL_SUMS = 16
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from expandercs.checks import nonnegative_number, suggestion, whole_number
 from expandercs.signals.clips import Clip
-from expandercs.signals.images import LazyFrame, check_pixels, existing, grey, reading, resized, used_bits
+from expandercs.signals.images import check_pixels, existing, grey, reading, resized, used_bits
 from expandercs.signals.stacks import Plane
 
 if TYPE_CHECKING:

@@ -22,6 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.fixture(params=["interior point", "first order"])
 def stage(request, monkeypatch):
     """Small problems go to the interior-point method unless it seems too costly."""
+    monkeypatch.setattr(basis_pursuit, "descent", lambda *arguments: None)
     if request.param == "first order":
         monkeypatch.setattr(basis_pursuit, "_interior_point_cost", lambda program: np.inf)
     else:
@@ -249,3 +250,26 @@ def test_shuffled_groups_of_one_keep_their_weights():
 def test_bad_options_are_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         xcs.recover(xcs.expander(M, N, 5), np.ones(M), "l21", **{"model": xcs.Blocks(N, 4), **keywords})
+
+
+@pytest.mark.parametrize("nonnegative", [False, True])
+@pytest.mark.parametrize("decades", [0, 6, 20])
+def test_a_tall_system_is_solved_whatever_the_units_of_its_columns(decades, nonnegative):
+    rng = np.random.default_rng(decades)
+    units, terms = 10.0 ** rng.uniform(-decades / 2, decades / 2, 20), sparse_signal(20, 8, rng, "uniform")
+    A = (rng.standard_normal((200, 20)) + 3) * units
+    result = xcs.recover(A, A @ (terms / units), "l1", nonnegative=nonnegative)
+    # Past some ten decades, rounding in Aᵀu is larger than the dual constraints allow, and there is no proof.
+    assert result.status == "converged" or (decades == 20 and result.status == "stalled")
+    assert np.allclose(result.x * units, terms, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("shape", [(30, 40), (40, 30)])
+def test_small_columns_do_not_make_a_program_infeasible(stage, shape, seed):
+    rng = np.random.default_rng(seed)
+    units = 10.0 ** rng.uniform(-8, 8, shape[1])
+    A = rng.standard_normal(shape) * units
+    y = A @ (rng.random(shape[1]) / units)
+    for keywords in ({}, {"nonnegative": True}, {"noise": 1e-3}):
+        assert xcs.recover(A, y, "l1", max_iterations=300, **keywords).status != "infeasible"

@@ -1,6 +1,6 @@
 """Basis pursuit in the ℓ1 norm (Chen, Donoho and Saunders 1998) and the ℓ2,1 norm (Kyrillidis et al. 2016).
 
-Both minimise Σ w_g ‖x_g‖₂ subject to ‖y − A x‖ ≤ noise, and share one solver, whose stages are in `convex/`.
+Both minimise Σ w_g ‖x_g‖₂ under a noise bound or with a price on the residual, and share the stages in this folder.
 """
 
 from typing import Any
@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 
 from expandercs.checks import nonnegative_number, real_vector, whole_number
+from expandercs.decoders.convex.descent import can_descend, descent
+from expandercs.decoders.convex.fidelity import Bound, Fidelity, Root, Squares
 from expandercs.decoders.convex.first_order import first_order
 from expandercs.decoders.convex.interior import interior_point
 from expandercs.decoders.convex.norm import GroupNorm
 from expandercs.decoders.convex.program import Candidate, Program, Stopped
+from expandercs.decoders.convex.scales import default_penalty
+from expandercs.decoders.convex.tall import only_fit
 from expandercs.decoders.convex.working_set import working_set
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
 from expandercs.models.offers import offers_of
+from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
 
 _COMPLEXITY = "one product with A and one with Aᵀ an iteration; O(m³) an iteration for small m"
@@ -23,6 +28,8 @@ _COMPLEXITY = "one product with A and one with Aᵀ an iteration; O(m³) an iter
 # The interior-point method stores an m × m matrix, and a copy of A unless it is sparse.
 _MOST_FACTORED_ROWS = 5000
 _MOST_COPIED_ENTRIES = 2**26
+# Nanoseconds that descent may take in any case, since the interior-point method's overhead is as large.
+_LEAST_DESCENT = 2e6
 
 
 @decoder(
@@ -31,15 +38,25 @@ _MOST_COPIED_ENTRIES = 2**26
     complexity=_COMPLEXITY,
     accepts_nonnegative=True,
 )
-def l1(problem: Problem, *, weights: Any = None, tolerance: float = 1e-6, max_iterations: int = 50_000) -> Estimate:
+def l1(
+    problem: Problem,
+    *,
+    weights: Any = None,
+    penalty: float | None = None,
+    square_root: bool = False,
+    tolerance: float = 1e-6,
+    max_iterations: int = 50_000,
+) -> Estimate:
     """Basis pursuit: the x of smallest ℓ1 norm that fits.
 
     weights: one positive number for each entry, for the norm Σ w_j |x_j|.
+    penalty: in place of a noise bound, minimise ½ ‖y − A x‖₂² + penalty · norm (the LASSO).
+    square_root: minimise ‖y − A x‖₂ + penalty · norm, whose default penalty suits any level of noise.
     tolerance: the relative duality gap at which to stop.
     """
     n = problem.A.shape[1]
     norm = GroupNorm(np.arange(n + 1), np.arange(n), _checked_weights(weights, n), problem.nonnegative)
-    return _solve(problem, norm, tolerance, max_iterations)
+    return _solve(problem, norm, _fidelity(problem, norm, penalty, square_root), tolerance, max_iterations)
 
 
 def _without_disjoint_groups(problem: Problem) -> str | None:
@@ -56,13 +73,24 @@ def _without_disjoint_groups(problem: Problem) -> str | None:
     accepts_nonnegative=True,
     refuse=_without_disjoint_groups,
 )
-def l21(problem: Problem, *, weights: Any = None, tolerance: float = 1e-6, max_iterations: int = 50_000) -> Estimate:
+def l21(
+    problem: Problem,
+    *,
+    weights: Any = None,
+    penalty: float | None = None,
+    square_root: bool = False,
+    tolerance: float = 1e-6,
+    max_iterations: int = 50_000,
+) -> Estimate:
     """Group basis pursuit: the x with the smallest sum of group norms that fits.
 
     weights: one positive number for each group, for the norm Σ w_g ‖x_g‖₂.
+    penalty: in place of a noise bound, minimise ½ ‖y − A x‖₂² + penalty · norm (the group LASSO).
+    square_root: minimise ‖y − A x‖₂ + penalty · norm, whose default penalty suits any level of noise.
     tolerance: the relative duality gap at which to stop.
     """
-    return _solve(problem, _group_norm(problem, weights), tolerance, max_iterations)
+    norm = _group_norm(problem, weights)
+    return _solve(problem, norm, _fidelity(problem, norm, penalty, square_root), tolerance, max_iterations)
 
 
 def _group_norm(problem: Problem, weights: Any) -> GroupNorm:
@@ -88,25 +116,63 @@ def _checked_weights(weights: Any, count: int) -> np.ndarray:
     return checked
 
 
-def _solve(problem: Problem, norm: GroupNorm, tolerance: float, max_iterations: int) -> Estimate:
+def _fidelity(problem: Problem, norm: GroupNorm, penalty: Any, square_root: Any) -> Fidelity:
+    if square_root not in (True, False):
+        raise ValueError(f"square_root must be True or False, not {square_root!r}; a number goes in penalty=")
+    if penalty is None and not square_root:
+        return Bound(problem.noise, problem.noise_norm)
+    if problem.noise or problem.noise_norm != 2:
+        raise ValueError("penalty and square_root take the place of a noise bound, so leave out noise and noise_norm")
+    if penalty is None:
+        return Root(default_penalty(problem.A, norm))
+    if (price := nonnegative_number("penalty", penalty)) == 0:
+        raise ValueError("penalty must be positive; leave it out to fit the measurements exactly")
+    return Root(price) if square_root else Squares(price * problem.scale)
+
+
+def _solve(problem: Problem, norm: GroupNorm, fidelity: Fidelity, tolerance: float, max_iterations: int) -> Estimate:
     tolerance, limit = nonnegative_number("tolerance", tolerance), whole_number("max_iterations", max_iterations)
-    program = Program(problem, norm, tolerance, limit)
+    program = Program(problem, norm, fidelity, tolerance, limit)
     try:
-        answer = program.best if program.best.misfit == 0 else _run_stages(program)
+        answer = program.best if program.best.error == 0 else _run_stages(program)
         status = "converged" if program.solved_by(answer) else "stalled"
     except Stopped as stop:
         answer = program.best
         status = "converged" if program.solved_by(answer) else stop.args[0]
-    return Estimate(answer.x, status, program.iterations, gap=answer.gap, dual=answer.dual)
+    left = None if isinstance(fidelity, Bound) else fidelity.length(problem.y - problem.A.forward(answer.x))
+    return Estimate(
+        answer.x,
+        status,
+        program.iterations,
+        gap=answer.gap,
+        dual=answer.dual,
+        learned_noise=left,
+        message=_message(status, fidelity),
+    )
+
+
+def _message(status: str, fidelity: Fidelity) -> str:
+    if status == "infeasible":
+        return "no x fits the measurements, as the dual vector proves; this x is the nearest fit"
+    if status != "converged":
+        return ""
+    if isinstance(fidelity, Root):
+        return f"x minimises the square-root objective with a penalty of {fidelity.penalty:.6g}"
+    return "x minimises the objective, which does not show that it is the signal"
 
 
 def _run_stages(program: Program) -> Candidate:
     """Try the cheap stages first, for as long as they cost less than the interior-point method would."""
     program.check_time()
     budget = _interior_point_cost(program)
-    sparse = working_set(program) if budget > 100 and not program.noise else None
+    nanoseconds = budget * _iteration_cost(program.A)
+    sparse = working_set(program) if budget > 100 and program.exact else None
     if sparse and sparse.gap < 1:
         return sparse
+    if can_descend(program) and (answer := descent(program, max(nanoseconds / 2, _LEAST_DESCENT))):
+        return answer
+    if answer := only_fit(program):
+        return answer
     program.stop_if_infeasible(program.y, program.correlation)
     if budget > 500 and (answer := first_order(program, budget / 2, sparse)):
         return answer
@@ -120,11 +186,15 @@ def _interior_point_cost(program: Program) -> float:
     """In first-order iterations, from rough operation counts in nanoseconds, so that no choice depends on a clock."""
     A = program.A
     m, n = A.shape
-    if isinstance(A, SparseMatrix):
-        products = len(A.rows)
-        forming = products**2 / len(program.norm.weights)
-    else:
-        products, forming = m * n / 4, m * m * n / 40
+    forming = len(A.rows) ** 2 / len(program.norm.weights) if isinstance(A, SparseMatrix) else m * m * n / 40
     if m > _MOST_FACTORED_ROWS or (not isinstance(A, SparseMatrix) and m * n > _MOST_COPIED_ENTRIES):
         return np.inf
-    return 15 * (m**3 / 120 + 3 * m * m + forming + 3 * products + 100 * n) / (40_000 + products + 5 * n)
+    return 15 * (m**3 / 120 + 3 * m * m + forming + 3 * _product_cost(A) + 100 * n) / _iteration_cost(A)
+
+
+def _iteration_cost(A: Matrix) -> float:
+    return 40_000 + _product_cost(A) + 5 * A.shape[1]
+
+
+def _product_cost(A: Matrix) -> float:
+    return len(A.rows) if isinstance(A, SparseMatrix) else A.shape[0] * A.shape[1] / 4

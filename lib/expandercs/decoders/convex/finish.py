@@ -21,7 +21,7 @@ _NEAR = 1e-4
 class Finisher:
     def __init__(self, program: Program, metric: Metric, sparse: Candidate | None) -> None:
         self.program, self.metric, self.sparse = program, metric, sparse
-        self.dense = program.noise > 0
+        self.dense = not program.exact
         self.review_below, self.repair_below = 3e-3, program.tolerance
 
     def __call__(
@@ -30,7 +30,7 @@ class Finisher:
         """The answer, or None to go on. `product` is A x and `correlation` is Aᵀu."""
         program = self.program
         finished = program.solved_by(iterate) and iterate.gap <= STRICT_GAP
-        if not program.noise and (finished or iterate.misfit < self.review_below):
+        if program.exact and (finished or iterate.misfit < self.review_below):
             self._review(iterate)
         if self.sparse and self.sparse.gap < 1:
             return self.sparse
@@ -73,7 +73,7 @@ class Finisher:
         def lifted(z: np.ndarray) -> np.ndarray:
             return metric.entry_steps * program.A.adjoint_product(metric.half_transposed(z))
 
-        excess = metric.half(residual - program.nearest_noise(residual))
+        excess = metric.half(residual - program.fidelity.proximal(residual, 1.0))
         accuracy = 0.1 * program.fit_tolerance / max(program.misfit(residual), program.fit_tolerance)
         steps = conjugate_gradients(lambda z: metric.half(program.A.forward(lifted(z))), excess, program.check_time)
         return next((x + lifted(z) for z, remaining in steps if remaining <= accuracy), x)

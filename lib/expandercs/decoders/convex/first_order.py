@@ -35,7 +35,7 @@ def first_order(program: Program, budget: float, sparse: Candidate | None = None
         program.begin_iteration()
         method.step()
         if method.count % _CHECK_EVERY == 0 or program.problem.out_of_time():
-            product = new.product - new.e if program.noise else new.product
+            product = new.product if program.exact else new.product - new.e
             candidate = program.assess(new.x, product, new.u, new.correlation)
             program.offer(candidate)
             if answer := finish(candidate, product, new.u, new.correlation):
@@ -67,10 +67,10 @@ class _Method:
     def __init__(self, program: Program, metric: Metric) -> None:
         self.program, self.metric, self.count = program, metric, 0
         m, n = program.A.shape
-        self.now, self.new, self.anchor = (_State(m, n, program.noise > 0) for _ in range(3))
+        self.now, self.new, self.anchor = (_State(m, n, not program.exact) for _ in range(3))
         self.noise_step = _NOISE_SHARE / np.mean(metric.rows**2)
         # The squared norm of m columns of a random matrix. It grows whenever a step shows it to be too small.
-        self.curvature = (np.sqrt(m) + np.sqrt(min(m, n))) ** 2 / n + _NOISE_SHARE * (program.noise > 0)
+        self.curvature = (np.sqrt(m) + np.sqrt(min(m, n))) ** 2 / n + _NOISE_SHARE * (not program.exact)
         primal = np.linalg.norm(metric.half(program.y)) * np.sqrt(max(1.0, n / m))
         self.balance = 0.7 * np.sqrt(program.norm.weights**2 @ metric.steps) / primal
         self.balance_limits = (1e-3 * self.balance, 1e5 * self.balance)
@@ -86,8 +86,9 @@ class _Method:
         program, now, new = self.program, self.now, self.new
         program.norm.descend(now.x, now.correlation, self.steps, out=new.x)
         new.product[:] = program.A.forward(new.x)
-        if program.noise:
-            new.e[:] = program.nearest_noise(now.e + self.tau * self.noise_step * now.u)
+        if not program.exact:
+            step = self.tau * self.noise_step
+            new.e[:] = program.fidelity.proximal(now.e + step * now.u, step)
             new.product += new.e
         new.u[:] = now.u + self.sigma * self.metric.apply(program.y - 2 * new.product + now.product)
         new.correlation[:] = program.A.adjoint_product(new.u)
@@ -115,7 +116,7 @@ class _Method:
             self.first_move = move
         growing, self.last_move = move > self.last_move, move
         unstable = stretch > self.curvature * primal > 0 or move > _BLOW_UP * self.first_move
-        if unstable and self.program.length(image) > 1e-13 * self.program.size:
+        if unstable and self.program.fidelity.length(image) > 1e-13 * self.program.size:
             self.curvature = 1.2 * max(self.curvature, stretch / (primal or np.inf))
             return True
         if move < (_SOME_DECAY if growing else _CLEAR_DECAY) * self.first_move or self.age >= _LONGEST_RUN * self.count:

@@ -2,7 +2,8 @@
 
 The program becomes: minimise cᵀp subject to B p = b, with p in a product of second-order cones. Each group gives a cone
 (t_g, x_g) that costs w_g t_g. A noise bound adds e, with A x + e = y, in cones whose tops sum to ε: one cone for ℓ2,
-and one for each row for ℓ1. The dual slack q = c − Bᵀu − λ stays feasible throughout; λ is the multiplier of x ≥ 0.
+and one for each row for ℓ1. The square-root form pays for the top of one such cone. In the LASSO, e = penalty · u.
+The dual slack q = c − Bᵀu − λ stays feasible throughout; λ is the multiplier of x ≥ 0.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from expandercs.decoders.convex import cones
+from expandercs.decoders.convex.fidelity import Bound, Root, Squares
 from expandercs.decoders.convex.normal import factorize, normal_matrix
 from expandercs.decoders.convex.program import Candidate, Program
 from expandercs.sensing.dense import DenseMatrix, SeededMatrix
@@ -43,7 +45,7 @@ def interior_point(program: Program) -> Candidate:
         if best.error <= goal or idle == _PATIENCE:
             break
         program.begin_iteration()
-        if not _advance(form, point, form.b - form.complete(product, point.p)):
+        if not _advance(form, point, form.b - form.complete(product, point.p) - form.ridge * point.u):
             break
     assert best is not None
     return _without_dust(form, best)
@@ -72,51 +74,62 @@ class _ConicForm:
             self.tops += self.norm.pointers
             self.signal[self.norm.members] = np.arange(1, n + 1) + np.repeat(np.arange(groups), self.norm.sizes)
         self.bounded = self.signal if self.norm.nonnegative and not self.linear else self.signal[:0]
-        self.b = program.y
-        if program.noise:
-            width = self.m if program.problem.noise_norm == 2 else 1
+        self.b, fidelity = program.y, program.fidelity
+        self.ridge = fidelity.penalty if isinstance(fidelity, Squares) else 0.0
+        self.noisy = not (program.exact or self.ridge)
+        # Whether B has a last row, which sums the tops of the noise cones.
+        self.bordered = self.noisy and isinstance(fidelity, Bound)
+        if self.noisy:
+            width = self.m if fidelity.euclidean else 1
             self.noise_tops = self.tops[-1] + np.arange(self.m // width) * (width + 1)
             self.noise = (self.noise_tops[:, None] + np.arange(1, width + 1)).reshape(-1)
             self.tops = np.append(self.tops, self.noise_tops + width + 1)
-            self.b = np.append(program.y, program.noise)
+        if self.bordered:
+            self.b = np.append(program.y, program.problem.noise)
         self.degree = len(self.tops) - 1 + len(self.bounded)
 
     def complete(self, product: np.ndarray, p: np.ndarray) -> np.ndarray:
         """B p, given A x."""
-        return np.append(product + p[self.noise], p[self.noise_tops].sum()) if self.program.noise else product
+        if self.noisy:
+            product = product + p[self.noise]
+        return np.append(product, p[self.noise_tops].sum()) if self.bordered else product
 
     def adjoint_product(self, u: np.ndarray) -> np.ndarray:
         product = np.zeros(self.tops[-1])
         product[self.signal] = self.A.adjoint_product(u[: self.m])
-        if self.program.noise:
-            product[self.noise], product[self.noise_tops] = u[:-1], u[-1]
+        if self.noisy:
+            product[self.noise], product[self.noise_tops] = u[: self.m], u[-1] * self.bordered
         return product
 
     def normal(self, diagonal: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The lower triangle of B (diagonal + Σ v vᵀ) Bᵀ."""
         inner = normal_matrix(self.A, self.norm, diagonal[self.signal], v[self.signal])
-        if not self.program.noise:
+        rows = np.arange(self.m)
+        if not self.program.exact:
+            inner[rows, rows] += self.ridge or diagonal[self.noise]
+        if not self.noisy:
             return inner
-        bordered, rows = np.zeros((self.m + 1, self.m + 1), order="F"), np.arange(self.m)
         sides, tops = v[self.noise], v[self.noise_tops]
-        bordered[:-1, :-1] = inner
-        bordered[rows, rows] += diagonal[self.noise]
         if len(tops) == 1:
-            bordered[:-1, :-1] += np.outer(sides, sides).T
+            inner += np.outer(sides, sides).T
         else:
-            bordered[rows, rows] += sides * sides
+            inner[rows, rows] += sides * sides
+        if not self.bordered:
+            return inner
+        bordered = np.zeros((self.m + 1, self.m + 1), order="F")
+        bordered[:-1, :-1] = inner
         bordered[-1, :-1], bordered[-1, -1] = sides * tops, diagonal[self.noise_tops].sum() + tops @ tops
         return bordered
 
     def starting_point(self) -> _Point:
         """The least-norm solution and u = 0, both moved well inside the cones."""
         program, norm = self.program, self.norm
-        x, residual, ray = _least_norm(self, np.ones(len(self.signal)), program.y)
+        x, residual, ray = _least_norm(self, program.column_lengths**-2, program.y)
         if program.misfit(residual) > 0.5 * program.fit_tolerance:
             if not norm.nonnegative:
                 program.offer(Candidate(x, program.best.dual, program.misfit(residual), 1.0))
             program.stop_if_infeasible(ray, self.A.adjoint_product(ray))
-        if not program.noise:
+        if program.exact:
             # Dependent rows can disagree by rounding, which would send u to infinity.
             self.b = program.y - residual
         p, q, u = np.zeros(self.tops[-1]), np.zeros(self.tops[-1]), np.zeros(len(self.b))
@@ -127,8 +140,10 @@ class _ConicForm:
         if not self.linear:
             p[tops] = lengths + norm.weights @ lengths / len(tops) / norm.weights
         q[tops], q[self.bounded] = norm.weights, -floor
-        if program.noise:
-            p[self.noise_tops] = program.noise / len(self.noise_tops)
+        if isinstance(program.fidelity, Root):
+            p[self.noise_tops], q[self.noise_tops] = program.size, 1 / program.fidelity.penalty
+        if self.bordered:
+            p[self.noise_tops] = self.b[-1] / len(self.noise_tops)
             q[self.noise_tops] = p[tops] @ q[tops] / len(tops) / p[self.noise_tops]
             u[-1] = -q[self.noise_tops[0]]
         return _Point(p, q, u, floor)
@@ -170,6 +185,8 @@ def _advance(form: _ConicForm, point: _Point, residual: np.ndarray) -> bool:
     step, primal, dual = newton(aim, (target - step.p[bounded] * step.floor) / floor - x)
     if not np.isfinite(step.p @ step.q):
         return False
+    if form.ridge:  # The residual then depends on u too, and shrinks only if both steps are equal.
+        primal = dual = min(primal, dual)
     p += primal * step.p
     q += dual * step.q
     point.u += dual * step.u
@@ -178,7 +195,7 @@ def _advance(form: _ConicForm, point: _Point, residual: np.ndarray) -> bool:
 
 
 def _least_norm(form: _ConicForm, mask: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The smallest x on the mask that comes nearest to A x = y, its residual, and the last multiplier."""
+    """The x of least Σ x_j² / mask_j that comes nearest to A x = y, its residual, and the last multiplier."""
     solve = factorize(normal_matrix(form.A, form.norm, mask), ridge=1e-13)
     x, residual = np.zeros(len(mask)), y
     for _ in range(3):
@@ -197,11 +214,11 @@ def _without_dust(form: _ConicForm, best: Candidate) -> Candidate:
     for share in (np.sqrt(best.error), 100 * best.error):
         mask = (magnitudes > share * magnitudes.mean()).astype(np.float64)
         x = best.x * mask
-        if not program.noise:
+        if program.exact:
             x += _least_norm(form, mask, program.y - A.forward(x))[0]
         x = program.norm.binding(x)
         cleaned = program.assess(x, A.forward(x), best.dual, correlation)
-        allowed = 1e-7 if program.noise else 1e-12
+        allowed = 1e-12 if program.exact else 1e-7
         if program.solved_by(cleaned) and cleaned.misfit <= max(best.misfit, allowed, program.problem.precision):
             return cleaned
     return best

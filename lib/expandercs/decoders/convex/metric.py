@@ -3,7 +3,10 @@
 import numpy as np
 
 from expandercs.decoders.convex.program import Program
+from expandercs.sensing.dense import SeededMatrix
 from expandercs.sensing.sparse import SparseMatrix
+
+_POWER_STEPS = 3
 
 
 class Metric:
@@ -27,6 +30,12 @@ class Metric:
 
         # A fixed probe measures the mean eigenvalue, and one power step from A·1 the outlier.
         self.v = self.rows * A.forward(root * root)
+        # Composed with a basis, the outlier is still near the ones among the rows, but no longer among the columns.
+        if not isinstance(A, SparseMatrix | SeededMatrix):
+            self.v = self.v / (np.linalg.norm(self.v) or 1.0) / 8 + 1 / np.sqrt(m)
+            for _ in range(_POWER_STEPS):
+                program.check_time()
+                self.v = A.forward(A.adjoint_product(self.v / (np.linalg.norm(self.v) or 1.0)))
         self.v /= np.linalg.norm(self.v) or 1.0
         program.check_time()
         top = np.sum((root * A.adjoint_product(self.rows * self.v)) ** 2)

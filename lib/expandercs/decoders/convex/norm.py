@@ -1,11 +1,11 @@
 """The weighted group norm Σ w_g ‖x_g‖₂, of which ℓ1 is the case with groups of one."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from expandercs.compiled import kernel
+from expandercs.threads import cached_property
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,9 @@ class GroupNorm:
 
     def loads(self, correlation: np.ndarray) -> np.ndarray:
         """The share of each group's dual constraint that Aᵀu uses. The largest is the dual norm."""
-        return self.lengths(self.binding(correlation)) / self.weights
+        lengths = self.lengths(self.binding(correlation))
+        lengths /= self.weights
+        return lengths
 
     def binding(self, correlation: np.ndarray) -> np.ndarray:
         """The part of Aᵀu that the dual constraints limit."""
@@ -46,6 +48,11 @@ class GroupNorm:
     def entries_of(self, groups: np.ndarray) -> np.ndarray:
         """The members of the given groups, one group after another."""
         return groups if self.is_l1 else _entries_of(self.pointers, self.members, groups)
+
+    def part(self, groups: np.ndarray) -> "GroupNorm":
+        """The norm of `x[entries_of(groups)]`."""
+        pointers = np.append(0, np.cumsum(self.sizes[groups]))
+        return GroupNorm(pointers, np.arange(pointers[-1]), self.weights[groups], self.nonnegative)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """One value for each group, copied to its members."""
@@ -75,12 +82,15 @@ def _lengths(pointers: np.ndarray, members: np.ndarray, x: np.ndarray) -> np.nda
 
 @kernel
 def _entries_of(pointers: np.ndarray, members: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    entries, count = np.empty(len(members), dtype=np.int64), 0
+    size = 0
+    for group in groups:
+        size += pointers[group + 1] - pointers[group]
+    entries, count = np.empty(size, dtype=np.int64), 0
     for group in groups:
         for place in range(pointers[group], pointers[group + 1]):
             entries[count] = members[place]
             count += 1
-    return entries[:count]
+    return entries
 
 
 @kernel

@@ -1,22 +1,24 @@
 """The convex program, and the one test of optimality that every stage must pass.
 
-primal: minimise Σ w_g ‖x_g‖₂  subject to ‖y − A x‖_p ≤ ε (and x ≥ 0)
-dual:   maximise yᵀu − ε ‖u‖_q  subject to ‖(Aᵀu)_g‖₂ ≤ w_g (its positive part if x ≥ 0), with 1/p + 1/q = 1
+primal: minimise Σ w_g ‖x_g‖₂ + F(y − A x)  (subject to x ≥ 0), where F is a noise bound or the price of a residual
+dual:   maximise yᵀu − F*(u)  subject to ‖(Aᵀu)_g‖₂ ≤ w_g (its positive part if x ≥ 0)
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from expandercs.decoders.convex.fidelity import Bound, Fidelity
 from expandercs.decoders.convex.norm import GroupNorm
+from expandercs.decoders.convex.scales import shared_energies
 from expandercs.decoders.problem import FIT_TOLERANCE, Problem
+from expandercs.threads import cached_property
 
 # The default gap. A looser tolerance never decides whether a sparse x is the minimiser.
 STRICT_GAP = 1e-6
 # Rounding in the sums over x and y hides smaller gaps.
 _SMALLEST_GAP = 1e-10
-# The program counts as infeasible once any x that fits is proved to be this many times larger than y suggests.
+# The program counts as infeasible once it is proved that the terms of any A x that fits are this much larger than y.
 _ABSURD_GROWTH = 1e8
 
 
@@ -42,47 +44,35 @@ class Stopped(Exception):
 class Program:
     """A problem with its norm, the work done on it so far and the best candidate found."""
 
-    def __init__(self, problem: Problem, norm: GroupNorm, tolerance: float, max_iterations: int) -> None:
-        self.problem, self.norm = problem, norm
-        self.A, self.y, self.noise = problem.A, problem.y, problem.noise
+    def __init__(
+        self, problem: Problem, norm: GroupNorm, fidelity: Fidelity, tolerance: float, max_iterations: int
+    ) -> None:
+        self.problem, self.norm, self.fidelity = problem, norm, fidelity
+        self.A, self.y, self.exact = problem.A, problem.y, fidelity.exact
         # Nothing can be certified more finely than y was rounded.
         self.resolution = max(8 * problem.precision, 1e-13)
         self.tolerance = max(tolerance, self.resolution, _SMALLEST_GAP)
         self.fit_tolerance = min(max(tolerance, 10 * self.resolution), max(FIT_TOLERANCE, problem.precision))
         self.max_iterations = max_iterations
         self.iterations = 0
-        self.size = self.length(self.y)
+        self.size = fidelity.length(self.y)
         misfit = self.misfit(self.y)
-        self.best = Candidate(np.zeros(self.A.shape[1]), np.zeros(self.A.shape[0]), misfit, float(misfit > 0))
-
-    def length(self, residual: np.ndarray) -> float:
-        return float(np.sqrt(residual @ residual) if self.problem.noise_norm == 2 else np.abs(residual).sum())
-
-    def dual_length(self, u: np.ndarray) -> float:
-        return float(np.sqrt(u @ u) if self.problem.noise_norm == 2 else np.abs(u).max())
+        gap = float(misfit > 0 or fidelity.cost(self.y) > 0)
+        self.best = Candidate(np.zeros(self.A.shape[1]), np.zeros(self.A.shape[0]), misfit, gap)
 
     def misfit(self, residual: np.ndarray) -> float:
-        return max(0.0, self.length(residual) - self.noise) / (self.size or 1.0)
-
-    def nearest_noise(self, e: np.ndarray) -> np.ndarray:
-        """The Euclidean projection of e on the ball ‖e‖_p ≤ ε."""
-        length = self.length(e)
-        if length <= self.noise:
-            return e
-        if self.problem.noise_norm == 2 or self.noise == 0:
-            return e * (self.noise / length)
-        descending = np.sort(np.abs(e))[::-1]
-        threshold = ((np.cumsum(descending) - self.noise) / np.arange(1, len(e) + 1)).max()
-        return e - np.clip(e, -threshold, threshold)
+        return self.fidelity.excess(residual) / (self.size or 1.0)
 
     def assess(self, x: np.ndarray, product: np.ndarray, u: np.ndarray, correlation: np.ndarray) -> Candidate:
-        """Score x and u, given A x and Aᵀu. Scaling u by its dual norm makes it feasible."""
-        load = self.norm.loads(correlation).max()
-        value = self.y @ u - self.noise * self.dual_length(u)
-        factor = 1 / load if load > 0 and value > 0 else 0.0
-        objective, bound = self.norm(x), value * factor
+        """Score x and u, given A x and Aᵀu."""
+        return self.score(x, self.norm(x), self.y - product, u, self.norm.loads(correlation).max())
+
+    def score(self, x: np.ndarray, norm: float, residual: np.ndarray, u: np.ndarray, load: float) -> Candidate:
+        """The same, given the norm of x and the dual norm of Aᵀu. Dividing u by that, or more, makes it feasible."""
+        factor, bound = self.fidelity.dual(self.y, u, 1 / load if load > 0 else np.inf)
+        objective = norm + self.fidelity.cost(residual)
         gap = abs(objective - bound) / max(objective, bound) if bound > 0 else 1.0
-        return Candidate(x, u * factor, self.misfit(self.y - product), float(gap))
+        return Candidate(x, u * factor, self.misfit(residual), float(gap))
 
     def solved_by(self, candidate: Candidate) -> bool:
         return candidate.misfit <= self.fit_tolerance and candidate.gap <= self.tolerance
@@ -96,17 +86,18 @@ class Program:
         return not self.solved_by(candidate), candidate.misfit + 0.1 * candidate.gap
 
     def stop_if_infeasible(self, u: np.ndarray, correlation: np.ndarray) -> None:
-        """Farkas's lemma: no x fits if yᵀu > ε ‖u‖_q while Aᵀu = 0 (≤ 0 if x ≥ 0)."""
-        margin = self.y @ u - (self.noise + 0.5 * self.fit_tolerance * self.size) * self.dual_length(u)
-        if margin <= 0:
+        """Farkas's lemma: no x fits if yᵀu > ε ‖u‖_q while Aᵀu = 0 (≤ 0 if x ≥ 0), each column in its own units."""
+        if not isinstance(bound := self.fidelity, Bound):
             return
-        allowed = margin * self._gain / _ABSURD_GROWTH
+        margin = self.y @ u - (bound.noise + 0.5 * self.fit_tolerance * self.size) * bound.dual_length(u)
+        # yᵀu = Σ x_j a_jᵀu + rᵀu, so the terms ‖x_j a_j‖₂ of any x that fits sum to margin / leak or more.
+        allowed = margin / (_ABSURD_GROWTH * np.linalg.norm(self.y))
 
         def leak(product: np.ndarray) -> float:
-            return float(np.linalg.norm(self.norm.binding(product)))
+            return float(np.abs(self.norm.binding(product) / self.column_lengths).max())
 
         # The caller's Aᵀu may be a difference that rounding has wiped out.
-        if leak(correlation) <= allowed and leak(self.A.adjoint_product(u)) <= allowed:
+        if margin > 0 and leak(correlation) <= allowed and leak(self.A.adjoint_product(u)) <= allowed:
             self.best = Candidate(self.best.x, u / np.linalg.norm(u), self.best.misfit, np.inf)
             raise Stopped("infeasible")
 
@@ -116,9 +107,10 @@ class Program:
         return self.A.adjoint_product(self.y)
 
     @cached_property
-    def _gain(self) -> float:
-        """1 / the least ‖x‖₂ that u = y allows for A x = y."""
-        return float(np.linalg.norm(self.correlation) / (self.y @ self.y))
+    def column_lengths(self) -> np.ndarray:
+        """‖a_j‖₂, or 1 for a column of zeros."""
+        energies = shared_energies(self.A)
+        return np.sqrt(np.where(energies > 0, energies, 1.0))
 
     def check_time(self) -> None:
         if self.problem.out_of_time():

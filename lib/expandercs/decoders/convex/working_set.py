@@ -5,9 +5,13 @@ import numpy as np
 from expandercs.compiled import kernel
 from expandercs.decoders.convex.program import STRICT_GAP, Candidate, Program
 from expandercs.decoders.fitting.columns import Columns
+from expandercs.sensing.dense import DenseMatrix, SeededMatrix
+from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
 
 _MOST_ROUNDS = 14
+# On an operator, a step of conjugate gradients costs as much as one of the first-order method.
+_MOST_OPERATOR_STEPS = 60
 # Shares of m. Conjugate gradients slow down as the number of columns nears m.
 _LARGEST_GUESS = 0.65
 _LARGEST_SET = 0.85
@@ -26,12 +30,19 @@ def working_set(program: Program, start: Candidate | None = None) -> Candidate |
     groups = np.flatnonzero(norm.lengths(x)) if start else _untouched_by_zeros(program)
     capacity = _capacity(program, _LARGEST_SET if start else _LARGEST_GUESS)
     correlation, before = None, np.inf
+    steps_left = np.inf if start or has_columns(program.A) else _MOST_OPERATOR_STEPS
+
+    def count_step() -> None:
+        nonlocal steps_left
+        steps_left -= 1
+        program.check_time()
+
     for _ in range(_MOST_ROUNDS):
-        if norm.sizes[groups].sum() > capacity:
+        if norm.sizes[groups].sum() > capacity or steps_left <= 0:
             break
         program.begin_iteration()
         if len(groups):
-            columns = Columns(program.A, norm.entries_of(groups), program.check_time)
+            columns = Columns(program.A, norm.entries_of(groups), count_step)
             x[columns.entries], residual = columns.fit(program.y, x[columns.entries], program.misfit)
             misfit = program.misfit(residual)
             if misfit <= 10 * program.resolution:
@@ -108,8 +119,17 @@ def _prune(program: Program, x: np.ndarray, groups: np.ndarray, misfit: float) -
 
 def _capacity(program: Program, share: float) -> float:
     """The most columns to work on at once."""
-    m = program.A.shape[0]
-    return share * m if isinstance(program.A, SparseMatrix) else min(share * m, _MOST_COPIED_ENTRIES / m)
+    return min(share * program.A.shape[0], most_columns(program.A))
+
+
+def has_columns(A: Matrix) -> bool:
+    """Whether a few columns can be copied, and then multiplied at less cost than the whole."""
+    return isinstance(A, SparseMatrix | DenseMatrix | SeededMatrix)
+
+
+def most_columns(A: Matrix) -> float:
+    """The most columns to copy."""
+    return np.inf if isinstance(A, SparseMatrix) else _MOST_COPIED_ENTRIES / A.shape[0]
 
 
 def _outliers(scores: np.ndarray, taken: np.ndarray) -> np.ndarray:

@@ -95,9 +95,9 @@ class _Masked(Matrix):
 
 def _restricted(A: Matrix, entries: np.ndarray) -> Matrix:
     if isinstance(A, SparseMatrix):
-        pointers, edges = _edges_of(A.pointers, entries)
-        weights = None if A.weights is None else A.weights[edges]
-        part = SparseMatrix((A.shape[0], len(entries)), pointers, A.rows[edges], weights, A.scale)
+        pointers, rows = _copied(A.pointers, A.rows, entries)
+        weights = None if A.weights is None else _copied(A.pointers, A.weights, entries)[1]
+        part = SparseMatrix((A.shape[0], len(entries)), pointers, rows, weights, A.scale)
         part.degree = A.degree
         return part
     if isinstance(A, DenseMatrix):
@@ -112,15 +112,17 @@ def _restricted(A: Matrix, entries: np.ndarray) -> Matrix:
 
 
 @kernel
-def _edges_of(pointers: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _copied(pointers: np.ndarray, listed: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pointers of these columns alone, and their part of what is listed for each edge."""
     ends = np.zeros(len(columns) + 1, dtype=np.int64)
     for place, column in enumerate(columns):
         ends[place + 1] = ends[place] + pointers[column + 1] - pointers[column]
-    edges = np.empty(ends[-1], dtype=np.int64)
+    copy = np.empty(ends[-1], dtype=listed.dtype)
     for place, column in enumerate(columns):
-        for offset in range(ends[place + 1] - ends[place]):
-            edges[ends[place] + offset] = pointers[column] + offset
-    return ends, edges
+        source, target = np.uint64(pointers[column]), np.uint64(ends[place])
+        for offset in range(np.uint64(ends[place + 1] - ends[place])):
+            copy[target + offset] = listed[source + offset]
+    return ends, copy
 
 
 @kernel

@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from expandercs.models.sparse import Sparse
     from expandercs.models.tree import Tree
     from expandercs.noise import Noise
+    from expandercs.planning import measurements_needed
     from expandercs.sensing.basis import Basis
     from expandercs.sensing.dense import gaussian, rademacher
+    from expandercs.sensing.design import design
     from expandercs.sensing.diagnostics import distortion, expansion, guarantees
     from expandercs.sensing.expander import expander
     from expandercs.sensing.guv import guv
@@ -42,12 +44,14 @@ __all__ = [
     "Sparse",
     "Tree",
     "decoder",
+    "design",
     "distortion",
     "expander",
     "expansion",
     "gaussian",
     "guarantees",
     "guv",
+    "measurements_needed",
     "rademacher",
     "recover",
     "regular",
@@ -69,12 +73,14 @@ _HOMES = {
     "Sparse": "models.sparse",
     "Tree": "models.tree",
     "decoder": "decoders.registry",
+    "design": "sensing.design",
     "distortion": "sensing.diagnostics",
     "expander": "sensing.expander",
     "expansion": "sensing.diagnostics",
     "gaussian": "sensing.dense",
     "guarantees": "sensing.diagnostics",
     "guv": "sensing.guv",
+    "measurements_needed": "planning",
     "rademacher": "sensing.dense",
     "recover": "decoders.recovery",
     "regular": "sensing.regular",

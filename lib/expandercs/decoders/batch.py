@@ -1,6 +1,6 @@
 """Spread the problems that share a matrix over the cores."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import Any
 
 from expandercs.decoders.problem import Recovery
@@ -19,7 +19,7 @@ _LEAST_LOCKSTEP_ENTRIES = 2**21
 _LARGEST_GROUP, _GROUP_ENTRIES = 128, 2**22
 
 
-def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any) -> Iterator[Recovery]:
+def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any) -> Generator[Recovery, None, None]:
     """`solve` of each of a sequence of `columns`, in order, with the same bits on any number of threads."""
     A = request.A
     if len(columns) == 1 or A.shape[1] > _LONGEST_SHARED or not _all_our_code(request) or _calls_highs(request):

@@ -1,6 +1,6 @@
 """`recover`: check the input, and solve each column of y."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import replace
 from typing import Any
 
@@ -60,7 +60,7 @@ def recover(
     return results[0] if len(results) == 1 else stacked(results)
 
 
-def recover_each(A: Any, y: Any, decoder: str = "auto", **keywords: Any) -> Iterator[Recovery]:
+def recover_each(A: Any, y: Any, decoder: str = "auto", **keywords: Any) -> Generator[Recovery, None, None]:
     """`recover`, yielding each column's result in turn, so that the answers need not all be in memory."""
     request = checked_request(A, decoder, **keywords)
     measurements = _checked_measurements(in_row_order(A, y), request.A.shape[0])

@@ -1,0 +1,158 @@
+"""Choose the number of measurements by simulation."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.stats import binomtest
+
+from expandercs.checks import nonnegative_number, whole_number
+from expandercs.decoders.recovery import recover_each
+from expandercs.models.offers import check_model
+from expandercs.noise import Noise
+from expandercs.sensing.expander import expander
+from expandercs.signals.supports import random_support
+
+# Exact measurements must give the values too, to this relative error.
+_EXACT = 1e-4
+# The search ends when it knows m to this share.
+_RESOLUTION = 0.03
+# Trials that share one matrix.
+_BATCH = 25
+_MOST_ROWS_PER_COLUMN = 4
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`m` measurements gave `success_rate` in `trials` that played no part in the search.
+
+    `interval` is the rate's 95% interval. `reached` is false if even the largest m that was tried fell short. `tried`
+    holds the successes and trials at each m of the search.
+    """
+
+    m: int
+    success_rate: float
+    interval: tuple[float, float]
+    trials: int
+    reached: bool
+    tried: dict[int, tuple[int, int]] = field(repr=False)
+
+
+def measurements_needed(
+    n: int,
+    k: int | None = None,
+    *,
+    prevalence: float | None = None,
+    model: Any = None,
+    noise: Noise | None = None,
+    nonnegative: bool = False,
+    amounts: tuple[float, float] = (1.0, 10.0),
+    success: float = 0.95,
+    d: int = 8,
+    matrix: Callable[[int, int, int, int], Any] = expander,
+    decoder: str = "auto",
+    trials: int = 200,
+    seed: int = 0,
+) -> Plan:
+    """Simulate recoveries, and find about the least m at which the share `success` of them is right.
+
+    n: the length of the signal.
+    k, prevalence: its number of nonzeros, or each entry's chance of being one. Give one of them.
+    model: the structure of the simulated signals, which the decoder is told too.
+    noise: how the readings err, with numbers for its levels. A trial is right if it finds exactly the nonzero entries,
+        and with no noise also their values.
+    nonnegative: whether the nonzeros are all positive, and the decoder is told so.
+    amounts: the least and the largest magnitude of a nonzero. They are spread evenly on a logarithmic scale.
+    d, matrix: `matrix(m, n, d, seed)` makes the matrices, such as `expander` or `design`.
+    decoder, trials, seed: what decodes, how many signals at each m, and what selects them.
+
+    Returns a `Plan`, whose `m` is the answer.
+
+    >>> plan = measurements_needed(n=300, k=5, d=4, trials=25, success=0.8)
+    >>> plan.reached, 10 < plan.m < 40
+    (True, True)
+    """
+    n, d, trials = whole_number("n", n, 1), whole_number("d", d, 1), whole_number("trials", trials, 1)
+    if (k is None) == (prevalence is None):
+        raise ValueError("give either k, the number of nonzeros, or prevalence, their share")
+    if k is not None:
+        k = whole_number("k", k, 1, n)
+    for name, share in (("success", success), ("prevalence", 0.5 if prevalence is None else prevalence)):
+        if not 0 < nonnegative_number(name, share) < 1:
+            raise ValueError(f"{name} must be a share between 0 and 1, such as 0.05 for 5%, not {share!r}")
+    if np.shape(amounts) != (2,) or not 0 < amounts[0] <= amounts[1] < np.inf:
+        raise ValueError(f"amounts must be the least and the largest magnitude, such as (1, 10), not {amounts!r}")
+    if noise is not None and (not isinstance(noise, Noise) or noise.learns()):
+        raise ValueError(f"noise must be a Noise with numbers for its levels, such as Noise(sd=0.1), not {noise!r}")
+    check_model(model, n)
+    noise = None if noise is None or noise.exact else noise
+    nonnegative = nonnegative or (noise is not None and noise.kind != "amounts")
+
+    def signal(rng: np.random.Generator) -> np.ndarray:
+        support = random_support(model, n, k or int(rng.binomial(n, prevalence or 0.0)), rng)
+        values = np.exp(rng.uniform(*np.log(amounts), n))
+        return support * (values if nonnegative else values * rng.choice([-1.0, 1.0], n))
+
+    settings = {"model": model, "nonnegative": nonnegative, "noise": noise}
+    simulation = _Simulation(
+        lambda m, draw: matrix(m, n, d, draw), signal, decoder, settings, whole_number("seed", seed)
+    )
+    # With fewer rows, two columns would have to be equal.
+    least = next(m for m in range(d, n + d + 1) if math.comb(m, d) >= n)
+    guess = math.ceil(2 * (k or n * (prevalence or 0.0)))
+    return _search(simulation, least, guess, max(_MOST_ROWS_PER_COLUMN * n, least), success, trials)
+
+
+@dataclass(frozen=True)
+class _Simulation:
+    matrix: Callable[[int, int], Any]
+    signal: Callable[[np.random.Generator], np.ndarray]
+    decoder: str
+    settings: dict[str, Any]
+    seed: int
+
+    def run(self, m: int, trials: int, stream: int, most_failures: float = np.inf) -> tuple[int, int]:
+        """Successes and trials. Each m sees the same signals in one `stream`, which steadies the search."""
+        successes = done = 0
+        for first in range(0, trials, _BATCH):
+            rng = np.random.default_rng([self.seed, stream, first])
+            signals = np.column_stack([self.signal(rng) for _ in range(min(_BATCH, trials - first))])
+            A, noise = self.matrix(m, int(rng.integers(2**32))), self.settings["noise"]
+            y = A @ signals if noise is None else noise.draw(A @ signals, rng)
+            with closing(recover_each(A, y, self.decoder, **self.settings)) as results:
+                for x, result in zip(signals.T, results, strict=True):
+                    right = np.array_equal(result.x != 0, x != 0) if noise else _close(result.x, x)
+                    successes, done = successes + bool(right), done + 1
+                    if done - successes > most_failures:
+                        return successes, done
+        return successes, done
+
+
+def _close(answer: np.ndarray, x: np.ndarray) -> bool:
+    return bool(np.linalg.norm(answer - x) <= _EXACT * np.linalg.norm(x))
+
+
+def _search(simulation: _Simulation, least: int, guess: int, most: int, success: float, trials: int) -> Plan:
+    """Double m until it is enough, and bisect. The least m that passes was lucky, so fresh trials must confirm it."""
+    tried: dict[int, tuple[int, int]] = {}
+    most_failures = trials * (1 - success) + 1e-9
+
+    def enough(m: int) -> bool:
+        successes, done = tried[m] = simulation.run(m, trials, 0, most_failures)
+        return done - successes <= most_failures
+
+    too_few, m = least - 1, min(max(least, guess), most)
+    while not (passed := enough(m)) and m < most:
+        too_few, m = m, min(2 * m, most)
+    while passed and m - too_few > max(1, _RESOLUTION * m):
+        middle = (too_few + m) // 2
+        too_few, m = (too_few, middle) if enough(middle) else (middle, m)
+    stream = 1
+    while trials - (successes := simulation.run(m, trials, stream)[0]) > most_failures and m < most:
+        m, stream = min(math.ceil(m * (1 + _RESOLUTION * stream)), most), stream + 1
+    low, high = binomtest(successes, trials).proportion_ci(method="wilson")
+    reached = trials - successes <= most_failures
+    return Plan(m, successes / trials, (float(low), float(high)), trials, reached, dict(sorted(tried.items())))

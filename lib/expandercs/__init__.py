@@ -10,10 +10,12 @@ if TYPE_CHECKING:
     from expandercs.decoders.problem import Estimate, Problem, Recovery
     from expandercs.decoders.recovery import recover
     from expandercs.decoders.registry import decoder
+    from expandercs.decoders.video.background import subtract_background
     from expandercs.models.base import Offers
     from expandercs.models.blocks import Blocks
     from expandercs.models.cemd import CEMD
     from expandercs.models.clusters import Clusters
+    from expandercs.models.compressible import Compressible
     from expandercs.models.groups import Groups
     from expandercs.models.sparse import Sparse
     from expandercs.models.tree import Tree
@@ -34,6 +36,7 @@ __all__ = [
     "Basis",
     "Blocks",
     "Clusters",
+    "Compressible",
     "Estimate",
     "Groups",
     "Noise",
@@ -55,6 +58,7 @@ __all__ = [
     "rademacher",
     "recover",
     "regular",
+    "subtract_background",
 ]
 
 # Names load on first use, so that a short script or a pipeline job pays only for what it calls.
@@ -63,6 +67,7 @@ _HOMES = {
     "Basis": "sensing.basis",
     "Blocks": "models.blocks",
     "Clusters": "models.clusters",
+    "Compressible": "models.compressible",
     "Estimate": "decoders.problem",
     "Groups": "models.groups",
     "Noise": "noise",
@@ -84,6 +89,7 @@ _HOMES = {
     "rademacher": "sensing.dense",
     "recover": "decoders.recovery",
     "regular": "sensing.regular",
+    "subtract_background": "decoders.video.background",
 }
 
 

@@ -68,6 +68,12 @@ def cpu_seconds() -> float:
     return time.thread_time() + _local.worker.borrowed if _local.worker else time.process_time()
 
 
+def borrow(seconds: float) -> None:
+    """Count CPU time that another thread spent on behalf of this one."""
+    if _local.worker:
+        _local.worker.borrowed += seconds
+
+
 def abandoned() -> bool:
     """Whether nobody waits for this thread's problem any more, as after Ctrl-C."""
     return _local.worker is not None and _local.worker.abandoned.is_set()

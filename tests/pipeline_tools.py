@@ -81,8 +81,9 @@ def rules_run(printed):
 
 
 def files_in(folder):
-    """Each file with its date and its size."""
-    return {path: (path.stat().st_mtime_ns, path.stat().st_size) for path in folder.rglob("*") if path.is_file()}
+    """Each file with its date and its size, except the cache of file dates that Snakemake itself keeps."""
+    files = (path for path in folder.rglob("*") if path.is_file() and path.parent.name != "iocache")
+    return {path: (path.stat().st_mtime_ns, path.stat().st_size) for path in files}
 
 
 def mock(folder, **commands):

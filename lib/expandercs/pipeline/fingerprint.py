@@ -41,8 +41,9 @@ _DISPATCH = {
 class _Statement:
     """A statement's digest, the symbols that it mentions and its texts, from one pass over its tree."""
 
-    def __init__(self, file: str, node: ast.stmt) -> None:
+    def __init__(self, file: str, node: ast.stmt, modules: dict[str, str]) -> None:
         self.file = file
+        self._modules = modules
         self._tokens: list[str] = []
         self.mentions: set[Symbol] = set()
         self.texts: set[str] = set()
@@ -54,6 +55,10 @@ class _Statement:
         if kind is ast.Name:
             self.mentions.add((self.file, node.id))
             self._tokens.append(node.id)
+        elif kind is ast.Attribute and type(node.value) is ast.Name and node.value.id in self._modules:
+            # `xcs.recover` reaches that name, and not all of the module.
+            self.mentions.update(_members(self._modules[node.value.id], node.attr))
+            self._tokens.append(f"{node.value.id}.{node.attr}")
         elif kind is ast.Constant:
             self.texts.add(str(node.value))
             self._tokens.append(repr(node.value))
@@ -140,13 +145,17 @@ def _dispatches(file: str) -> bool:
 def _statements(file: str) -> dict[str | None, list[_Statement]]:
     """A file's statements under each name that they bind, under "" if they bind none, and all under None."""
     table: dict[str | None, list[_Statement]] = defaultdict(list, {None: [], "": []})
-    for node in _top_level(ast.parse(Path(file).read_bytes(), file).body):
+    nodes = list(_top_level(ast.parse(Path(file).read_bytes(), file).body))
+    modules = dict(pair for node in nodes for pair in _modules_bound(node))
+    for node in nodes:
         names = _bound_names(node)
         if any((file, name) in _LISTS for name in names):
             continue
-        statement = _Statement(file, node)
-        for name in (*(names or [""]), None):
+        statement = _Statement(file, node, modules)
+        for name in names or [""]:
             table[name].append(statement)
+        if not any(_modules_bound(node)):
+            table[None].append(statement)
     return dict(table)
 
 
@@ -154,6 +163,8 @@ def _top_level(body: list[ast.stmt]) -> Iterator[ast.stmt]:
     for node in body:
         if isinstance(node, ast.ImportFrom):
             yield from (ast.ImportFrom(node.module, [alias], node.level) for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (ast.Import([alias]) for alias in node.names)
         elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
             yield from _top_level(node.body)
         elif not _is_docstring(node):
@@ -171,13 +182,28 @@ def _bound_names(node: ast.stmt) -> list[str]:
     return []
 
 
+def _modules_bound(node: ast.stmt) -> Iterator[tuple[str, str]]:
+    """The name that an import gives to one of the package's modules, and that module."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        for alias in node.names:
+            module = f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
+            if "." not in (name := alias.asname or alias.name) and _file_of(module):
+                yield name, module
+
+
 def _imported(node: ast.Import | ast.ImportFrom) -> Iterator[Symbol]:
-    parent = node.module if isinstance(node, ast.ImportFrom) else None
     for alias in node.names:
-        if module := _file_of(f"{parent}.{alias.name}" if parent else alias.name):
-            yield module, None
-        elif parent and (module := _file_of(parent)):
-            yield module, alias.name
+        if isinstance(node, ast.ImportFrom):
+            yield from _members(node.module or "", alias.name)
+        elif file := _file_of(alias.name):
+            yield file, None
+
+
+def _members(module: str, name: str) -> Iterator[Symbol]:
+    if file := _file_of(f"{module}.{name}"):
+        yield file, None
+    elif file := _file_of(module):
+        yield file, name
 
 
 @cache

@@ -24,6 +24,9 @@ GOLDEN_WITH_BITS = np.ravel(
 )
 
 
+VERSION_2 = {"version": 2, "content": "sparse", "trace_shape": np.zeros(0, int), "threshold": 0.0, "times": []}
+
+
 def version_1(path, **changes):
     content = {
         "format": np.array("expandercs sketch"),
@@ -85,6 +88,11 @@ def test_frames_round_trip_in_single_precision(tmp_path):
     [
         ({"format": None}, "not a sketch file"),
         ({"version": 3, "m": None}, "version 3"),
+        ({"version": 2}, "'content' is missing"),
+        (VERSION_2 | {"content": "fog"}, "no content"),
+        (VERSION_2 | {"content": "raw"}, "must be a video"),
+        (VERSION_2 | {"times": [0.0, 1.0]}, "times must"),
+        (VERSION_2 | {"trace_shape": [65]}, "does not have 1 windows"),
         ({"seed": None}, "'seed' is missing"),
         ({"m": 25}, r"shape \(25,\)"),
         ({"m": 2**30}, "too many"),

@@ -109,11 +109,15 @@ def _video(report: Report, path: str, video: VideoFlags, plane: Plane) -> Source
     if video.shape is not None and len(video.shape) != 2:
         raise ValueError("--shape must be rows x columns, such as 480x640")
     threshold = checked_threshold(0.1 if video.threshold is None else video.threshold)
+    if video.raw and threshold == 0:
+        raise ValueError("with --raw, --threshold must be above 0")
     with report.progress("counting frames" if video.raw else "finding the background"):
         if video.raw:
             clip = Frames(path, video.shape, video.frames, plane)
         else:
             clip = Foreground(path, video.shape, threshold, video.frames, plane)
+    if video.raw and len(clip) < 3:
+        raise ValueError(f"--raw needs at least 3 frames to tell the background, and has {len(clip)}")
     peak = 2**clip.bit_depth - 1
     if video.raw:
         report.note(f"{path}: whole frames are measured in {clip.bit_depth}-bit grey; recover subtracts the background")

@@ -1,0 +1,1 @@
+"""Background subtraction on the measurements of raw frames."""

@@ -23,6 +23,7 @@ class ModelName(StrEnum):
     groups = "groups"
     tree = "tree"
     clusters = "clusters"
+    compressible = "compressible"
     cemd = "cemd"
 
 

@@ -15,6 +15,7 @@ _TAKES = {
     "groups": {"k", "groups", "index_base"},
     "tree": {"k", "parents", "arity", "index_base"},
     "clusters": set(),
+    "compressible": set(),
     "cemd": {"k", "budget"},
 }
 _IMPLIES = {
@@ -70,6 +71,8 @@ class ModelFlags:
                 return self._tree(n)
             case "clusters":
                 return xcs.Clusters(shape)
+            case "compressible":
+                return xcs.Compressible(shape)
             case "cemd":
                 return xcs.CEMD(shape, needed("k"), needed("budget"))  # type: ignore[arg-type]
         return None

@@ -25,9 +25,11 @@ from expandercs.threads import in_order
 _FEWEST_FRAMES = 3
 # The background comes from this many frames, spread over the clip, and from fewer if they are large.
 _MOST_SAMPLED, _FEWEST_SAMPLED, _MOST_SAMPLED_PIXELS = 32, 9, 2**26
-_MOST_ROUNDS, _MOST_RELIGHTINGS = 8, 3
+_MOST_ROUNDS, _MOST_TURNS = 8, 4
 _ROUGH_SWEEPS, _FINAL_SWEEPS = 12, 20
 _LEAST_SQUARES_STEPS = 30
+# A mask is in doubt if its pixels are foreground with a lower mean probability than this.
+_LEAST_PRECISION = 0.9
 # As shares of the threshold: the pixels that are refitted, changes too small to matter, and too large a misfit.
 _REFITTED, _SAME_BACKGROUND, _SAME_LIGHT, _UNEXPLAINED = 0.5, 0.05, 0.1, 0.3
 
@@ -92,15 +94,15 @@ class Scene:
         started, sweeps = time.perf_counter(), 0
         change = self._y[:, frame] - self.background
         light = self._lighting.robust_fit(change)
-        for _ in range(_MOST_RELIGHTINGS):
-            result = self._decoded(change - light, _FINAL_SWEEPS)
+        for turn in range(_MOST_TURNS):
+            result = self._decoded(change - light, _FINAL_SWEEPS if turn else _ROUGH_SWEEPS)
             sweeps += result.iterations
             rest = self._without_foreground(change[None], result.x[None], self._lighting)[0]
             earlier, light = light, self._lighting.fit(rest)
-            if np.linalg.norm(light - earlier) <= _SAME_LIGHT * self._unit:
+            if turn and np.linalg.norm(light - earlier) <= _SAME_LIGHT * self._unit:
                 break
         x = np.where(np.abs(result.x) >= self.threshold, result.x, 0.0)
-        status, message = self._verdict(result.x, rest - light)
+        status, message = self._verdict(result, rest - light)
         residual = np.linalg.norm(change - light - self._A.forward(x)) / (np.linalg.norm(self._y[:, frame]) or 1.0)
         seconds = time.perf_counter() - started
         return Recovery(x, False, status, float(residual), sweeps, seconds, result.decoder, message=message)
@@ -157,10 +159,12 @@ class Scene:
         step = lsqr(fit, unexplained(rest), atol=1e-4, btol=1e-9, iter_lim=_LEAST_SQUARES_STEPS)[0]
         return (rest - columns @ step).reshape(y.shape)
 
-    def _verdict(self, foreground: np.ndarray, misfit: np.ndarray) -> tuple[str, str]:
-        refitted, m = np.count_nonzero(np.abs(foreground) >= _REFITTED * self.threshold), len(misfit)
-        if refitted > m / 2:
-            return "unverified", f"about {refitted} pixels differ from the background, too many for {m} measurements"
+    def _verdict(self, result: Recovery, misfit: np.ndarray) -> tuple[str, str]:
+        refitted, m = np.count_nonzero(np.abs(result.x) >= _REFITTED * self.threshold), len(misfit)
+        assert result.probability is not None
+        sureness = result.probability[np.abs(result.x) >= self.threshold]
+        if refitted > 0.6 * m or sureness.sum() < _LEAST_PRECISION * len(sureness) - 1:
+            return "unverified", f"too much differs from the background for {m} measurements to show where"
         # Least squares on k pixels hides k/m of the noise.
         flicker = float(np.linalg.norm(misfit) / np.sqrt(1 - refitted / m) / self._unit)
         if flicker > _UNEXPLAINED:

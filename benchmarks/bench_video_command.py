@@ -32,7 +32,10 @@ def run() -> Iterator[Comparison]:
             released.command(*measure, "-o", sketch)()
             recover = ("-m", "expandercs", "recover", sketch, "-o")
             times = race(
-                released.command(*recover, ours), released.command(*recover, theirs, released=True), repeats=2, budget=30
+                released.command(*recover, ours),
+                released.command(*recover, theirs, released=True),
+                repeats=2,
+                budget=30,
             )
             assert np.array_equal(np.load(ours), np.load(theirs))
             stored = read_sketch(sketch)

@@ -65,7 +65,7 @@ class SketchFile:
     frame_rate: float = 0.0
     # A bound on ‖y − A x‖₁ from rounding in a stream of updates, beyond the precision of the measurements' type.
     rounding: float = 0.0
-    # What was measured: a sparse signal, a photograph or trace ("compressible"), or frames with their background ("raw").
+    # What was measured: a sparse signal, a photograph or trace ("compressible"), or whole frames ("raw").
     content: str = "sparse"
     # The shape of the trace whose windows were measured, if any.
     trace_shape: tuple[int, ...] = ()

@@ -6,7 +6,6 @@ is ever estimated. The median of yₜ over time is a biased estimate of it, sinc
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,12 +25,12 @@ _FEWEST_FRAMES = 3
 # The background comes from this many frames, spread over the clip, and from fewer if they are large.
 _MOST_SAMPLED, _FEWEST_SAMPLED, _MOST_SAMPLED_PIXELS = 32, 9, 2**26
 _MOST_ROUNDS, _MOST_TURNS = 8, 4
-_ROUGH_SWEEPS, _FINAL_SWEEPS = 12, 20
+_ROUGH_SWEEPS, _FINAL_SWEEPS = 8, 16
 _LEAST_SQUARES_STEPS = 30
 # A mask is in doubt if its pixels are foreground with a lower mean probability than this.
 _LEAST_PRECISION = 0.9
 # As shares of the threshold: the pixels that are refitted, changes too small to matter, and too large a misfit.
-_REFITTED, _SAME_BACKGROUND, _SAME_LIGHT, _UNEXPLAINED = 0.5, 0.05, 0.1, 0.3
+_REFITTED, _SAME_BACKGROUND, _SAME_LIGHT, _UNEXPLAINED = 0.75, 0.05, 0.1, 0.3
 
 
 def subtract_background(A: Any, y: Any, shape: Sequence[int], threshold: float = 0.1) -> "Scene":

@@ -27,7 +27,7 @@ class Lighting:
         return change @ self.basis @ self.basis.T
 
     def robust_fit(self, change: np.ndarray) -> np.ndarray:
-        """The change of light that the most rows agree on, by Geman and McClure's weights. Foreground spoils the rest."""
+        """The change of light that the rows without foreground agree on, by Geman and McClure's weights."""
         light = self.fit(change)
         for _ in range(_REWEIGHTINGS):
             misfit = change - light

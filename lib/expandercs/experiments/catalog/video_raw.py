@@ -19,7 +19,7 @@ TITLE = "Background subtraction from sketches of raw frames"
 CAPTION = (
     "Whole frames are measured, and the foreground is found from the measurements alone. F1 compares its mask with "
     "that of subtracting the median from the full frames. Estimating the background comes close to being told it; "
-    "the median of the measurements is biased, since every row sees some foreground. Bands are 95% intervals over frames."
+    "the median of the measurements is biased, since every row sees some foreground. Bands are 95% intervals."
 )
 
 _BACKGROUNDS = ("estimated", "median", "true")
@@ -94,7 +94,10 @@ def table(trials: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         f1 = [] if trial["status"] == RAISED else trial["f1"]
         mean = bootstrap(np.mean, f1)
         rows.append(
-            {name: trial.get(name) for name in ("background", "rate", "source", "foreground", "unverified", "pictured_f1")}
+            {
+                name: trial.get(name)
+                for name in ("background", "rate", "source", "foreground", "unverified", "pictured_f1")
+            }
             | {"raised": int(trial["status"] == RAISED), "scored": len(f1), "least_f1": min(f1, default=np.nan)}
             | {"f1": mean.value, "f1_low": mean.low, "f1_high": mean.high}
         )

@@ -1,0 +1,143 @@
+"""The likelihood of one reading, given z = (A x)ᵢ, for every kind of `Noise`.
+
+Additive and relative errors together have no density in closed form. But g(u) = asinh(r u / s) / r turns both into
+errors of variance 1 (Durbin et al. 2002), so g(y) − g(z) is taken as standard normal. That is exact if r or s is 0.
+"""
+
+import math
+
+import numpy as np
+
+from expandercs.compiled import kernel
+
+AMOUNTS, COUNTS, YES_NO = range(3)
+KINDS = {"amounts": AMOUNTS, "counts": COUNTS, "yes_no": YES_NO}
+
+READING_FIELDS = [
+    ("y", "f8"),
+    ("undetected", "?"),
+    # Whether a small amount may be missed, even above the floor: see `limit`.
+    ("missable", "?"),
+    # As stated. `Levels` holds the factors by which the truth differs.
+    ("sd", "f8"),
+    ("relative", "f8"),
+    ("floor", "f8"),
+    ("background", "f8"),
+    ("false_positive", "f8"),
+    ("false_negative", "f8"),
+    # The log of the chance that the reading is wrong and comes out as y. −∞ without outliers.
+    ("wrong", "f8"),
+    # The rest is set by `tune`. These three serve `log_likelihood`: g(u) = asinh(slope · u) · gain, or gain · u.
+    ("slope", "f8"),
+    ("gain", "f8"),
+    ("stabilised", "f8"),
+    # The largest log likelihood that any z can have.
+    ("peak", "f8"),
+    # The likelihood of z is roughly that of a normal variable with this mean and precision.
+    ("target", "f8"),
+    ("precision", "f8"),
+]
+LEVEL_FIELDS = [
+    ("kind", "i8"),
+    # Factors on the stated `sd` (or the error rates of yes/no readings) and the stated `relative`.
+    ("sd", "f8"),
+    ("relative", "f8"),
+    # An amount z is missed with chance exp(−|z| / limit), as when molecules are counted.
+    ("limit", "f8"),
+    # Whether errors follow Student's t with 4 degrees of freedom, in place of the normal distribution.
+    ("heavy", "?"),
+]
+READING, LEVELS = np.dtype(READING_FIELDS, align=True), np.dtype(LEVEL_FIELDS, align=True)
+
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+# The chance of what cannot happen. It is not 0, so that a search can tell bad states from worse.
+_NEVER = 1e-12
+
+# For kernels that only other kernels call, and that allocate nothing. Counting references to their arrays would cost
+# more than their arithmetic, and an entry from Python would double the time to compile them.
+_INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+inner_kernel = kernel(**_INNER)
+# For small helpers, to which handing a tuple of arrays would cost as much as their work.
+inlined_kernel = kernel(**_INNER, forceinline=True)
+
+
+@inner_kernel
+def tune(row: np.void, levels: np.void) -> None:
+    """Work out the fields of a reading that depend on the noise levels."""
+    y = row["y"]
+    if levels["kind"] == YES_NO:
+        row["peak"], row["target"], row["precision"] = 0.0, y, 1.0
+    elif levels["kind"] == COUNTS:
+        row["peak"], row["target"], row["precision"] = 0.0, y - row["background"], 1 / (y + 1)
+    else:
+        sd, relative = row["sd"] * levels["sd"], row["relative"] * levels["relative"]
+        row["slope"], row["gain"] = relative / sd, 1 / (relative if relative > 0 else sd)
+        if row["undetected"]:
+            reach = max(row["floor"], 0.0) + (levels["limit"] if row["missable"] else 0.0)
+            row["stabilised"] = _stabilised(row, row["floor"])
+            row["peak"], row["target"], row["precision"] = 0.0, min(row["floor"], 0.0), 1 / (sd**2 + reach**2)
+        else:
+            row["stabilised"] = _stabilised(row, y)
+            row["target"], row["precision"] = y, 1 / (sd**2 + (relative * y) ** 2)
+            row["peak"] = 0.5 * math.log(row["precision"]) + (math.log(3 / 8) if levels["heavy"] else -LOG_ROOT_2PI)
+
+
+@inner_kernel
+def log_likelihood(row: np.void, z: float, levels: np.void) -> float:
+    """log p(y | z), up to a term that depends on neither z nor the levels. The row must have been tuned."""
+    if levels["kind"] == YES_NO:
+        rate = row["false_negative"] if z > 0.5 else row["false_positive"]
+        error = max(min(rate * levels["sd"], max(rate, 0.5)), _NEVER)
+        return math.log(1 - error if (z > 0.5) == (row["y"] > 0.5) else error)
+    if levels["kind"] == COUNTS:
+        mean = max(z + row["background"], _NEVER)
+        right = row["y"] - mean + (row["y"] * math.log(mean / row["y"]) if row["y"] > 0 else 0.0)
+    elif row["undetected"]:
+        right = _log_undetected(row, z, levels)
+    else:
+        error = row["stabilised"] - _stabilised(row, z)
+        right = row["peak"] - (2.5 * math.log(1 + error**2 / 4) if levels["heavy"] else error**2 / 2)
+        if row["missable"] and abs(z) < 12 * levels["limit"]:
+            right += math.log(max(-math.expm1(-abs(z) / levels["limit"]), _NEVER))
+    gap = abs(right - row["wrong"])
+    return float(max(right, row["wrong"]) + (math.log1p(math.exp(-gap)) if gap < 12 else 0.0))
+
+
+@inlined_kernel
+def headroom(row: np.void, fit: float) -> float:
+    """No z raises the log likelihood `fit` by more than this."""
+    gap = row["peak"] - row["wrong"]
+    return float(max(row["peak"], row["wrong"]) + (0.02 if gap > 4 else 0.7) - fit)
+
+
+@inner_kernel
+def doubt(row: np.void, z: float, fit: float, levels: np.void) -> float:
+    """The chance that z does not explain the reading, where `fit` is its log likelihood."""
+    if levels["kind"] == YES_NO:
+        return 1.0 if (z > 0.5) != (row["y"] > 0.5) else 0.0
+    # These stand for an error of about five standard deviations.
+    if row["peak"] - fit > (6.0 if levels["heavy"] and not row["undetected"] else 12.0):
+        return 1.0
+    return math.exp(row["wrong"] - fit) if row["wrong"] - fit > -12 else 0.0
+
+
+@inlined_kernel
+def _stabilised(row: np.void, amount: float) -> float:
+    if row["slope"] == 0:
+        return float(row["gain"] * amount)
+    size = abs(row["slope"] * amount)
+    return math.copysign(row["gain"] * math.log(size + math.sqrt(size * size + 1)), amount)
+
+
+@inner_kernel
+def _log_undetected(row: np.void, z: float, levels: np.void) -> float:
+    missed = -abs(z) / levels["limit"] if row["missable"] else -np.inf
+    if row["floor"] == -np.inf or missed == 0:
+        return float(missed)
+    excess = _stabilised(row, z) - row["stabilised"]
+    if excess < -6:
+        return 0.0
+    if excess > 30:
+        return float(max(missed, -(excess**2) / 2 - math.log(excess) - LOG_ROOT_2PI))
+    below = 0.5 * math.erfc(excess / math.sqrt(2))
+    return math.log(below + (1 - below) * math.exp(missed))

@@ -1,0 +1,1 @@
+"""The decoder `sampler`: Markov chain Monte Carlo over supports, amounts and noise levels."""

@@ -1,0 +1,119 @@
+"""The decoder `sampler`: the posterior of x, by reversible-jump Markov chain Monte Carlo with parallel tempering."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from expandercs.checks import nonnegative_number, whole_number
+from expandercs.decoders.bayesian.sampler.chains import Chains, chains_for, sample
+from expandercs.decoders.bayesian.sampler.posing import pose, unread_entries, usual_prevalence
+from expandercs.decoders.bayesian.sampler.state import Tally
+from expandercs.decoders.bayesian.sampler.verdict import estimate_from
+from expandercs.decoders.fitting.refit import polished
+from expandercs.decoders.problem import Estimate, Problem
+from expandercs.decoders.registry import decoder
+from expandercs.noise import Noise
+from expandercs.sensing.matrix import Matrix
+from expandercs.sensing.sparse import SparseMatrix
+
+_MOST_ENTRIES = 2**23
+
+
+def stored_entries(A: Matrix) -> int:
+    """How many entries of A a sweep visits, at most."""
+    if not isinstance(A, SparseMatrix):
+        return int(A.shape[0] * A.shape[1])
+    return int(A.shape[1] * A.degree) if A.degree else len(A.rows)
+
+
+def _too_large(problem: Problem) -> str | None:
+    if max(stored_entries(problem.A), problem.A.shape[1]) > _MOST_ENTRIES:
+        return f"A has more than {_MOST_ENTRIES} entries"
+    return None
+
+
+@decoder(
+    "sampler",
+    needs="a small problem; no k",
+    guarantee="exact probabilities under its prior, in the limit of many samples",
+    complexity="O(nd) a sweep, O(nd) memory",
+    accepts_nonnegative=True,
+    accepts_noise_model=True,
+    refuse=_too_large,
+)
+def sampler(problem: Problem, *, effort: float = 1.0, seed: int = 0) -> Estimate:
+    """Samples the posterior of x under a Noise, and learns the prevalence, the amounts and the noise levels.
+
+    effort: a factor on the number of samples. Four times as many halve the random error of a probability.
+    seed: of the random numbers. The same input and seed give the same answer.
+    """
+    effort, seed = nonnegative_number("effort", effort), whole_number("seed", seed)
+    if effort == 0:
+        raise ValueError("effort must be above 0")
+    noise = problem.noise_model or _noise_within_bound(problem)
+    if (nothing := _if_nothing_is_read(problem, noise)) is not None:
+        return nothing
+    chains = chains_for(pose(problem.A, problem.y, noise, problem.nonnegative, problem.model), effort, seed)
+    estimate = _summary(problem, noise, chains, *sample(chains, effort, problem.out_of_time))
+    return estimate if problem.noise_model or problem.noise else _exact_if_possible(problem, estimate)
+
+
+def sample_from(
+    problem: Problem,
+    x: np.ndarray,
+    sd_factor: float = 1.0,
+    relative_factor: float = 1.0,
+    log_odds: np.ndarray | None = None,
+    burn_in: int = 100,
+    steps: int = 400,
+) -> Estimate:
+    """The posterior around an x that another decoder has found, from one chain. The problem needs a noise model.
+
+    sd_factor, relative_factor: the noise levels to begin with, as multiples of `Posed.sd` and `Posed.relative`.
+    log_odds: each entry's prior log odds of being nonzero, in place of a learned prevalence and the model's groups.
+    """
+    noise = problem.noise_model
+    assert noise is not None
+    if (nothing := _if_nothing_is_read(problem, noise)) is not None:
+        return nothing
+    chains = Chains(pose(problem.A, problem.y, noise, problem.nonnegative, problem.model, log_odds), 1, burn_in)
+    chains.start_at(x, sd_factor, relative_factor)
+    return _summary(problem, noise, chains, chains.run(steps, problem.out_of_time), True)
+
+
+def _noise_within_bound(problem: Problem) -> Noise:
+    if not problem.noise:
+        return Noise(sd="learn")
+    m = problem.A.shape[0]
+    return Noise(sd=problem.noise / (math.sqrt(m) if problem.noise_norm == 2 else m * math.sqrt(2 / math.pi)))
+
+
+def _if_nothing_is_read(problem: Problem, noise: Noise) -> Estimate | None:
+    """x = 0, if no reading shows anything. Amounts then have no scale to sample on."""
+    if noise.kind == "yes_no" or problem.y[~noise.undetected(problem.y)].any():
+        return None
+    x, probability, std = np.zeros((3, problem.A.shape[1]))
+    estimate = Estimate(
+        x, "converged", probability=probability, std=std, unexplained=np.zeros(0, dtype=int), noise=noise
+    )
+    if len(unread := unread_entries(problem.A)):
+        probability[unread] = usual_prevalence(*problem.A.shape)
+        return replace(estimate, status="unverified", message=f"no reading holds entry {unread[0]}")
+    return estimate
+
+
+def _summary(problem: Problem, noise: Noise, chains: Chains, tally: Tally, settled: bool) -> Estimate:
+    if tally.totals[0] == 0:
+        return Estimate(chains.coldest_x(), "time_limit", chains.steps)
+    estimate = estimate_from(chains.posed, tally, noise, chains.steps, settled)
+    return replace(estimate, status="time_limit", message="") if problem.out_of_time() else estimate
+
+
+def _exact_if_possible(problem: Problem, estimate: Estimate) -> Estimate:
+    """Without stated noise: least squares on the support if that fits exactly, or else a bound on the learned noise."""
+    if estimate.status == "time_limit":
+        return estimate
+    x = polished(problem, estimate.x)
+    residual = problem.y - problem.A.forward(x)
+    return replace(estimate, x=x, learned_noise=None if problem.fits(residual) else float(np.linalg.norm(residual)))

@@ -1,0 +1,93 @@
+"""The steps that learn the noise levels."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from expandercs.decoders.bayesian.likelihood import inner_kernel, log_likelihood, tune
+from expandercs.decoders.bayesian.sampler.prior import accepts, log_student, log_visible
+from expandercs.decoders.bayesian.sampler.state import Chain, Graph
+
+SD, RELATIVE, LIMIT, TAILS = range(4)
+
+# The limit of detection is log-uniform between these multiples of the smallest reading.
+LOWEST_LIMIT, HIGHEST_LIMIT = 1e-3, 2.0
+# Student's t with 4 degrees of freedom resembles a normal distribution most at this share of its scale.
+HEAVY_SCALE = 0.83
+
+
+@inner_kernel
+def refresh(chain: Chain, graph: Graph) -> None:
+    """Work out A x and its likelihood anew, free of the rounding errors that updates have left."""
+    for row in chain.rows:
+        row["z"] = 0.0
+    for place in range(chain.parameters["nonzeros"]):
+        entry = chain.support[place]
+        for edge in range(graph.pointers[entry], graph.pointers[entry + 1]):
+            chain.rows[graph.rows[edge]]["z"] += graph.values[edge] * chain.x[entry]
+    _retune(chain.rows, chain.parameters)
+
+
+@inner_kernel
+def total_fit(rows: np.ndarray) -> float:
+    total = 0.0
+    for row in rows:
+        total += row["fit"]
+    return total
+
+
+@inner_kernel
+def learn_level(which: int, chain: Chain, prior: np.void, spare: np.ndarray, rng: Generator) -> None:
+    """A Metropolis step on one of SD, RELATIVE, LIMIT and TAILS, unless that one is fixed."""
+    levels, rows = chain.parameters, chain.rows
+    if (prior["sd_width"], prior["relative_width"], prior["faintest"], prior["heavy_share"])[which] == 0:
+        return
+    before = (levels["sd"], levels["relative"], levels["limit"], levels["heavy"])
+    log_ratio = -_log_prior(chain, prior) - levels["power"] * total_fit(rows)
+    # Short steps suit a level that many rows pin down, and long ones a level that few do or that is far off.
+    step = math.exp((0.8 if rng.random() < 0.4 else 2 / math.sqrt(len(rows))) * rng.standard_normal())
+    if which == SD:
+        levels["sd"] *= step
+    elif which == RELATIVE:
+        levels["relative"] *= step
+    elif which == LIMIT:
+        levels["limit"] = prior["faintest"] * LOWEST_LIMIT * (HIGHEST_LIMIT / LOWEST_LIMIT) ** rng.random()
+    else:
+        levels["heavy"] = not levels["heavy"]
+        step = HEAVY_SCALE if levels["heavy"] else 1 / HEAVY_SCALE
+        levels["sd"] *= step if prior["sd_width"] else 1.0
+        levels["relative"] *= step if prior["relative_width"] else 1.0
+    for index in range(len(rows)):
+        spare[index] = rows[index]
+    _retune(spare, levels)
+    if accepts(log_ratio + _log_prior(chain, prior) + levels["power"] * total_fit(spare), rng):
+        for index in range(len(rows)):
+            rows[index] = spare[index]
+    else:
+        levels["sd"], levels["relative"], levels["limit"], levels["heavy"] = before
+
+
+@inner_kernel
+def _retune(rows: np.ndarray, levels: np.void) -> None:
+    for row in rows:
+        tune(row, levels)
+        row["fit"] = log_likelihood(row, row["z"], levels)
+
+
+@inner_kernel
+def _log_prior(chain: Chain, prior: np.void) -> float:
+    levels = chain.parameters
+    if not prior["least_sd"] <= levels["sd"] <= 100 * prior["hot_sd"]:
+        return -np.inf
+    if not 1e-6 <= levels["relative"] <= 5 * prior["hot_relative"]:
+        return -np.inf
+    scale = HEAVY_SCALE if levels["heavy"] else 1.0
+    density = math.log(prior["heavy_share"] if levels["heavy"] else 1 - prior["heavy_share"])
+    if prior["sd_width"]:
+        density += log_student(math.log(levels["sd"] / scale) / prior["sd_width"])
+    if prior["relative_width"]:
+        density += log_student(math.log(levels["relative"] / scale) / prior["relative_width"])
+    for entry in chain.support[: levels["nonzeros"] if prior["faint_amount"] else 0]:
+        density += log_visible(chain.x[entry], levels, prior)
+    return density

@@ -1,0 +1,199 @@
+"""From a matrix, readings and a `Noise` to the records that the chains work on."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from expandercs.decoders.bayesian.likelihood import KINDS
+from expandercs.decoders.bayesian.sampler.state import PRIOR, ROW, Graph
+from expandercs.models.offers import offers_of
+from expandercs.models.sparse import Sparse
+from expandercs.noise import Noise
+from expandercs.sensing.matrix import Matrix
+
+# The log of a level has Student's t as its prior. These are its scales: a stated level may well be off by half.
+STATED_WIDTH, _LEARNED_SD_WIDTH, _LEARNED_RELATIVE_WIDTH = 0.55, 1.2, 0.7
+# The centres for "learn": `sd` as a share of the typical reading, and `relative`.
+_USUAL_SD, _USUAL_RELATIVE = 0.05, 0.15
+# Readings without noise get this much, as a share of the typical one, so that the chains can move.
+_LEAST_SD = 1e-7
+
+# Under additive noise: the standard errors below which a nonnegative amount is faint, and the prior on the spread.
+_FAINT, _SPREAD, _SPREAD_WIDTH = 2.0, 0.4, 1.0
+
+
+@dataclass(frozen=True)
+class Posed:
+    """A problem in the chains' units, in which the largest reading and each column's typical entry are 1."""
+
+    graph: Graph
+    rows: np.ndarray
+    # One record, in an array.
+    prior: np.ndarray
+    kind: int
+    y_unit: float
+    x_units: np.ndarray
+    # What the factors on `sd` and `relative` multiply, in the caller's units.
+    sd: Any
+    relative: Any
+
+
+def pose(
+    A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any = None, log_odds: np.ndarray | None = None
+) -> Posed:
+    """The problem for the chains. Some reading must be detected and nonzero, unless the readings are yes/no."""
+    graph, column_units = _graph_of(A, noise.kind == "yes_no")
+    if log_odds is not None:
+        graph = graph._replace(log_odds=np.clip(log_odds, -50.0, 50.0, dtype=np.float64))
+    elif (groups := offers_of(model).groups) is not None:
+        allowed = np.bincount(groups.members, minlength=A.shape[1]) > 0
+        pointers, members = np.array(groups.pointers, dtype=np.int64), np.array(groups.members, dtype=np.int64)
+        graph = graph._replace(group_pointers=pointers, members=members, allowed=allowed)
+    undetected = noise.undetected(y)
+    sizes = np.abs(y[~undetected])
+    unit = float(sizes.max()) if noise.kind == "amounts" else 1.0
+    sizes = sizes[sizes > 0] / unit
+
+    rows, priors = np.zeros(len(y), dtype=ROW), np.zeros(1, dtype=PRIOR)
+    rows["y"], rows["undetected"], rows["wrong"] = y / unit, undetected, -np.inf
+    prior = priors[0]
+    prior["nonnegative"] = nonnegative or noise.kind != "amounts"
+    # Where nothing cancels, a far larger amount would mean that all its readings are wrong.
+    cancels = not prior["nonnegative"] or graph.values.min(initial=0.0) < 0
+    prior["most_amount"] = np.inf if cancels else 10 * (sizes.max(initial=1.0))
+    _assume_sparsity(prior, graph, len(y), model)
+    prior["location_width"], prior["spread"], prior["spread_width"] = 1.5, 0.6, 0.8
+    prior["bell_share"] = 0.3 if prior["nonnegative"] else 0.6
+    prior["hot_sd"] = prior["hot_relative"] = 1.0
+    sd = relative = 0.0
+    if noise.kind == "amounts":
+        sd, relative = _describe_amounts(
+            rows, prior, noise, sizes, unit, math.sqrt(max(len(graph.rows) / A.shape[1], 1))
+        )
+    elif noise.kind == "counts":
+        _describe_counts(rows, prior, noise, sizes)
+    else:
+        rows["false_positive"], rows["false_negative"] = noise.false_positive, noise.false_negative
+        prior["sd_width"] = STATED_WIDTH
+    return Posed(graph, rows, priors, KINDS[noise.kind], unit, unit / column_units, sd, relative)
+
+
+def usual_prevalence(m: int, n: int) -> float:
+    """The share of nonzeros that is expected beforehand: about as many as m readings resolve with ease."""
+    return min(m / n / 8, 0.25)
+
+
+def unread_entries(A: Matrix) -> np.ndarray:
+    """The columns that are empty, as when all their rows are masked."""
+    pointers = _graph_of(A, False)[0].pointers
+    return np.flatnonzero(pointers[1:] == pointers[:-1])
+
+
+def _assume_sparsity(prior: np.void, graph: Graph, m: int, model: Any) -> None:
+    n, groups = len(graph.allowed), len(graph.group_pointers) - 1
+    prevalence = usual_prevalence(m, n)
+    if groups:
+        prevalence = min(2 * prevalence, 0.5)
+    prior["ones"], prior["zeros"] = 1.5, 1.5 * (1 - prevalence) / prevalence
+    prior["most_nonzeros"] = model.k if isinstance(model, Sparse) else n
+
+
+def _describe_amounts(
+    rows: np.ndarray, prior: np.void, noise: Noise, sizes: np.ndarray, unit: float, root_degree: float
+) -> tuple[Any, Any]:
+    """Returns the levels at the centre of the prior, in the caller's units."""
+    squares = sizes * sizes
+    typical, faintest = math.sqrt(squares @ squares / squares.sum()), float(sizes.min())
+    sd = _USUAL_SD * typical if noise.learns("sd") else noise.sd / unit
+    relative = _USUAL_RELATIVE if noise.learns("relative") else noise.relative
+    most_sd, most_relative = _largest(sd), _largest(relative)
+    # Without additive noise, readings are good down to the smallest, however many decades that is.
+    least_sd = _LEAST_SD * (faintest if most_relative and not most_sd else typical)
+    rows["sd"], rows["relative"] = np.maximum(sd, least_sd), relative
+    rows["floor"] = -np.inf if noise.floor is None else noise.floor / unit
+    rows["missable"] = (sd == 0) & (relative > 0)
+    if most_relative and rows["missable"].any():
+        prior["faintest"] = faintest
+
+    prior["heavy_share"] = 0.3
+    if most_sd or not most_relative:
+        centre = max(most_sd, least_sd)
+        prior["sd_width"] = _LEARNED_SD_WIDTH if noise.learns("sd") else STATED_WIDTH
+        prior["hot_sd"] = max(0.5 * math.sqrt(squares.sum() / len(rows)) / centre, 1.0)
+        prior["least_sd"] = min(least_sd / centre, 0.5)
+    if most_relative:
+        prior["relative_width"] = _LEARNED_RELATIVE_WIDTH if noise.learns("relative") else STATED_WIDTH
+        prior["hot_relative"] = max(0.7 / most_relative, 1.0)
+    if most_relative and not most_sd:
+        # Where errors are relative, amounts tend to span decades.
+        prior["location"], prior["spread"], prior["bell_share"] = np.log(sizes).mean(), 1.2, 0.1
+        prior["least_amount"] = 0.05 * faintest
+    else:
+        prior["location"] = math.log(0.5 * typical)
+        prior["least_amount"] = 0.0 if noise.learns("sd") else min(0.2 * rows["sd"].min(), 0.02 * typical)
+        prior["faint_amount"] = _FAINT * np.mean(sd) / root_degree if prior["nonnegative"] else 0.0
+        prior["spread"], prior["spread_width"] = _SPREAD, _SPREAD_WIDTH
+
+    if noise.outliers:
+        # A wrong reading is missed, or has any size from the smallest that is not noise to thrice the largest.
+        knee = faintest if most_relative and not most_sd else 0.3 * typical
+        signs = 1 if prior["nonnegative"] and not most_sd else 2
+        density = 1 / (signs * math.log1p(3 / knee) * (np.abs(rows["y"]) + knee))
+        if noise.floor is not None or prior["faintest"]:
+            density = np.where(rows["undetected"], 0.5, density / 2)
+        rows["wrong"] = np.log(noise.outliers / (1 - noise.outliers) * density)
+    return sd * unit, relative
+
+
+def _describe_counts(rows: np.ndarray, prior: np.void, noise: Noise, sizes: np.ndarray) -> None:
+    rows["background"] = noise.background
+    excess = np.maximum(rows["y"] - noise.background, 0.5)
+    prior["location"], prior["spread"] = math.log(0.5 * (excess @ excess) / excess.sum()), 0.8
+    prior["least_amount"] = 0.2
+    if noise.outliers:
+        counts = rows["y"]
+        chance = np.log1p(1 / (counts + 1)) / math.log(3 * sizes.max() + 2)
+        # The likelihood of a count is taken relative to its largest value, about 1 / √(2π y + 1).
+        rows["wrong"] = np.log(noise.outliers / (1 - noise.outliers) * chance * np.sqrt(2 * np.pi * counts + 1))
+
+
+def _largest(level: Any) -> float:
+    return float(level.max() if isinstance(level, np.ndarray) else level)
+
+
+def _graph_of(A: Matrix, pattern_only: bool) -> tuple[Graph, np.ndarray]:
+    return A.shared(("sampler", pattern_only), lambda: _normalised_graph(A, pattern_only))
+
+
+def _normalised_graph(A: Matrix, pattern_only: bool) -> tuple[Graph, np.ndarray]:
+    """A with each column divided by the root mean square of its entries, and those divisors."""
+    n = A.shape[1]
+    matrix = scipy.sparse.csc_array(A.columns(np.arange(n)), dtype=np.float64, copy=True)
+    matrix.eliminate_zeros()
+    degrees = np.diff(matrix.indptr)
+    owners = np.repeat(np.arange(n), degrees)
+    entries = np.ones(matrix.nnz) if pattern_only else matrix.data
+    units = np.ones(n)
+    if matrix.nnz:
+        # Dividing by the largest entry first keeps the squares in range.
+        units[degrees > 0] = np.maximum.reduceat(np.abs(entries), matrix.indptr[:-1][degrees > 0])
+        squares = np.bincount(owners, (entries / units[owners]) ** 2, minlength=n)
+        units[degrees > 0] *= np.sqrt(squares[degrees > 0] / degrees[degrees > 0])
+    values = entries / units[owners]
+    by_rows = np.argsort(matrix.indices, kind="stable")
+    graph = Graph(
+        pointers=matrix.indptr.astype(np.int64),
+        rows=matrix.indices.astype(np.uint32),
+        values=values,
+        row_pointers=np.searchsorted(matrix.indices[by_rows], np.arange(A.shape[0] + 1)),
+        row_columns=owners[by_rows],
+        row_shares=(values**2 / degrees[owners])[by_rows],
+        group_pointers=np.zeros(1, dtype=np.int64),
+        members=np.zeros(0, dtype=np.int64),
+        allowed=np.ones(n, dtype=bool),
+        log_odds=np.zeros(0),
+    )
+    return graph, units

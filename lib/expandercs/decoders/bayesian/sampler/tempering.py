@@ -1,0 +1,103 @@
+"""Parallel tempering (Geyer 1991): warm chains cross between rival explanations and hand them down to the cold one."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from expandercs.compiled import kernel
+from expandercs.decoders.bayesian.likelihood import YES_NO, doubt, inner_kernel
+from expandercs.decoders.bayesian.sampler.burn_in import GIVEN, begin, steer, survey
+from expandercs.decoders.bayesian.sampler.levels import (
+    HEAVY_SCALE,
+    LIMIT,
+    RELATIVE,
+    SD,
+    TAILS,
+    learn_level,
+    refresh,
+    total_fit,
+)
+from expandercs.decoders.bayesian.sampler.moves import exchange, sweep
+from expandercs.decoders.bayesian.sampler.prior import accepts, learn_prevalence, learn_slab
+from expandercs.decoders.bayesian.sampler.state import Chain, Ensemble, Focus, Graph, Scratch, Tally
+
+
+@kernel(error_model="numpy")
+def advance(
+    start: int,
+    stop: int,
+    burn_in: int,
+    exchanges: int,
+    ensemble: Ensemble,
+    graph: Graph,
+    priors: np.ndarray,
+    focus: Focus,
+    scratch: Scratch,
+    tally: Tally,
+    rng: Generator,
+) -> None:
+    """Take every chain through the steps from `start` up to `stop`. Those from `burn_in` on are tallied."""
+    prior, order = priors[0], ensemble.order
+    for step in range(start, stop):
+        for index in order:
+            chain = _chain(ensemble, index)
+            if step == 0:
+                begin(chain, graph, prior)
+            if step < burn_in:
+                steer(chain, prior, step / burn_in)
+            if step < burn_in or step % 8 == 0:
+                refresh(chain, graph)
+            if index == order[0] and step in (0, burn_in):
+                survey(chain, graph, focus, step > 0)
+
+            learn_prevalence(chain, graph, prior, rng)
+            # A given x deserves a prior that has been fitted to it.
+            for _ in range(50 if step == 0 and chain.parameters["start"] == GIVEN else 1):
+                if chain.parameters["kind"] != YES_NO:
+                    learn_slab(chain, prior, rng)
+            sweep(chain, graph, prior, focus, scratch, rng)
+            for _ in range(exchanges):
+                exchange(chain, graph, prior, focus, scratch, rng)
+            for level in (SD, RELATIVE, LIMIT, TAILS):
+                if level in (SD, RELATIVE) or (step % 2 == level % 2 and (level == LIMIT or step >= burn_in)):
+                    learn_level(level, chain, prior, scratch.rows, rng)
+        _swap_neighbours(ensemble, step % 2, rng)
+        if step >= burn_in:
+            _record(_chain(ensemble, order[0]), tally)
+
+
+@kernel(inline="always")
+def _chain(ensemble: Ensemble, index: int) -> Chain:
+    parameters, rows, x, support, on, covers, _ = ensemble
+    return Chain(parameters[index], rows[index], x[index], support[index], on[index], covers[index])
+
+
+@inner_kernel
+def _swap_neighbours(ensemble: Ensemble, first: int, rng: Generator) -> None:
+    order = ensemble.order
+    for rank in range(first, len(order) - 1, 2):
+        colder, warmer = ensemble.parameters[order[rank]], ensemble.parameters[order[rank + 1]]
+        lead = total_fit(ensemble.rows[order[rank + 1]]) - total_fit(ensemble.rows[order[rank]])
+        if accepts((colder["power"] - warmer["power"]) * lead, rng):
+            colder["power"], warmer["power"] = warmer["power"], colder["power"]
+            order[rank], order[rank + 1] = order[rank + 1], order[rank]
+
+
+@inner_kernel
+def _record(chain: Chain, tally: Tally) -> None:
+    parameters = chain.parameters
+    for entry in chain.support[: parameters["nonzeros"]]:
+        tally.moments[0, entry] += 1
+        tally.moments[1, entry] += chain.x[entry]
+        tally.moments[2, entry] += chain.x[entry] ** 2
+    for index, row in enumerate(chain.rows):
+        tally.rows[0, index] += doubt(row, row["z"], row["fit"], parameters)
+        tally.rows[1, index] += row["precision"]
+    fit = total_fit(chain.rows)
+    tally.totals[0] += 1
+    tally.totals[1] += fit
+    tally.totals[2] += fit**2
+    scale = HEAVY_SCALE if parameters["heavy"] else 1.0
+    tally.totals[3] += math.log(parameters["sd"] / scale)
+    tally.totals[4] += math.log(parameters["relative"] / scale)

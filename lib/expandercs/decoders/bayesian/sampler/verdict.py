@@ -1,0 +1,164 @@
+"""From the samples to an answer, and to whether it can be trusted."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from expandercs.compiled import kernel
+from expandercs.decoders.bayesian.likelihood import inner_kernel
+from expandercs.decoders.bayesian.sampler.posing import Posed
+from expandercs.decoders.bayesian.sampler.state import Graph, Tally
+from expandercs.decoders.problem import Estimate
+from expandercs.noise import Noise
+
+# Converged needs the root-mean-square errors from a wrong support, and from the amounts, below these shares of ‖x‖.
+_SUPPORT_ERROR, _AMOUNT_ERROR = 0.05, 0.08
+# Where each entry is a call, however small its amount, none may be wrong with a greater probability than this.
+_MOST_DOUBT = 0.1
+# Noise beyond this multiple of what was stated, or learned beyond these, means that x does not explain the readings.
+_MOST_FACTOR, _MOST_NOISE_SHARE, _MOST_RELATIVE = 4.0, 1 / 3, 1.0
+
+
+def estimate_from(posed: Posed, tally: Tally, noise: Noise, steps: int, settled: bool = True) -> Estimate:
+    """The answer, its uncertainty and its status, from sums over at least one sample."""
+    count, _, _, log_sd, log_relative = tally.totals.tolist()
+    moments, (doubts, precision) = tally.moments / count, tally.rows / count
+    factors = math.exp(log_sd / count), math.exp(log_relative / count)
+    x, std, support_errors, amount_error = _point_estimate(posed.graph, moments, precision, noise.kind == "yes_no")
+    unexplained, learned = np.flatnonzero(doubts > 0.5), _with_levels(noise, posed, *factors)
+    status, message = "converged", ""
+    if reason := _misfit(posed, noise, learned, factors, len(unexplained), x.any()):
+        status, message = "misfit", reason
+    elif reason := _rival(learned, x, moments[0], support_errors, amount_error, len(posed.rows)):
+        status, message = "unverified", reason
+    elif not settled:
+        status, message = "unverified", "the chains had not settled; a greater effort may help"
+    units = posed.x_units if noise.kind != "yes_no" else 1.0
+    uncertainty = {"probability": moments[0], "std": std * units, "unexplained": unexplained}
+    return Estimate(x * units, status, steps, message=message, noise=learned, **uncertainty)
+
+
+def _with_levels(noise: Noise, posed: Posed, sd_factor: float, relative_factor: float) -> Noise:
+    """The noise with the levels that the readings show, be they learned or stated."""
+    if noise.kind != "amounts":
+        return noise
+    return replace(noise, sd=posed.sd * sd_factor, relative=posed.relative * relative_factor)
+
+
+def _misfit(
+    posed: Posed, noise: Noise, learned: Noise, factors: tuple[float, float], unexplained: int, found: bool
+) -> str | None:
+    m = len(posed.rows)
+    share = (
+        noise.outliers
+        if noise.kind != "yes_no"
+        else 2 * np.mean(np.maximum(noise.false_positive, noise.false_negative))
+    )
+    expected = m * max(share, 1e-5)
+    if unexplained > expected + 3 * math.sqrt(expected) + (share > 0):
+        return f"x leaves {unexplained} of the {m} readings unexplained, more than the noise allows to be wrong"
+    if noise.kind != "amounts":
+        return None
+    for name, factor in zip(("sd", "relative"), factors, strict=True):
+        if factor > _MOST_FACTOR and not noise.learns(name):
+            # Readings that were stated to be exact have a factor, but no level.
+            times = f"{factor:.2g} times as much as" if np.any(getattr(noise, name)) else "more than"
+            return f"the readings scatter about A x {times} the stated {name} allows"
+    if noise.learns("sd"):
+        y = posed.rows["y"]
+        # A nonnegative x would lift the readings, so those that scatter about zero are noise alone.
+        lifts = posed.prior[0]["most_amount"] < np.inf
+        if not found and lifts and y.sum() < 2 * math.sqrt(y @ y):
+            return None
+        if (share := learned.sd / posed.y_unit * math.sqrt(m / (y @ y))) > _MOST_NOISE_SHARE:
+            return f"x explains too little: the noise would have to be {min(share, 1):.0%} of the readings"
+    if noise.learns("relative") and learned.relative > _MOST_RELATIVE:
+        return f"x explains too little: the readings would have to err by a factor of {math.exp(learned.relative):.1f}"
+    return None
+
+
+def _rival(
+    noise: Noise, x: np.ndarray, probability: np.ndarray, support_errors: np.ndarray, amount_error: float, m: int
+) -> str | None:
+    """Why another x may be the signal, if one may. The errors are expected squares."""
+    energy, doubts = x @ x, np.abs((x != 0) - probability)
+    relative = noise.relative if isinstance(noise.relative, float) else float(np.median(noise.relative))
+    entry = None
+    if (relative or noise.kind == "yes_no" or energy == 0) and doubts.max() > _MOST_DOUBT:
+        entry = doubts.argmax()
+    elif support_errors.sum() > _SUPPORT_ERROR**2 * energy > 0 and doubts.max() > 0:
+        entry = support_errors.argmax()
+    if entry is not None:
+        return f"another x fits about as well: entry {entry} is nonzero with probability {probability[entry]:.2f}"
+    if amount_error > max(_AMOUNT_ERROR, relative) ** 2 * energy:
+        return f"the noise leaves the amounts uncertain by {math.sqrt(amount_error / energy):.0%}"
+    if len(x) > m and (nonzeros := np.count_nonzero(x)) > m / 2:
+        return f"{m} readings are too few to single out {nonzeros} nonzeros"
+    return None
+
+
+@kernel
+def _point_estimate(
+    graph: Graph, moments: np.ndarray, precision: np.ndarray, binary: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """x, the posterior standard deviations, and x's expected squared errors from its support and from its amounts.
+
+    x holds the entries that are more likely nonzero than not. Where rivals share the probability, that may be all of
+    them or none, so entries are added, and amounts adjusted, until A x is near its posterior mean.
+    """
+    probability, mean, square = moments[0], moments[1], moments[2]
+    n = len(probability)
+    x, variance, amount, missing = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(len(precision))
+    for entry in range(n):
+        if probability[entry] > 0:
+            amount[entry] = mean[entry] / probability[entry]
+            variance[entry] = max(square[entry] - mean[entry] ** 2, 0.0)
+            x[entry] = amount[entry] if probability[entry] > 0.5 else 0.0
+            _shift(missing, graph, entry, mean[entry] - x[entry])
+
+    while not binary:
+        # An entry must bring A x three standard errors nearer. The likeliest of those is added.
+        likeliest, most = -1, 0.0
+        for entry in range(n):
+            if x[entry] == 0 and probability[entry] > most:
+                weight, pull = _weigh(missing, graph, entry, precision)
+                if amount[entry] * (2 * pull - weight * amount[entry]) > 9:
+                    likeliest, most = entry, probability[entry]
+        if likeliest < 0:
+            break
+        x[likeliest] = amount[likeliest]
+        _shift(missing, graph, likeliest, -x[likeliest])
+    for _ in range(0 if binary else 10):
+        for entry in range(n):
+            if x[entry] != 0:
+                weight, pull = _weigh(missing, graph, entry, precision)
+                step = (variance[entry] * pull + amount[entry] - x[entry]) / (variance[entry] * weight + 1)
+                if (x[entry] + step) * x[entry] > 0:
+                    x[entry] += step
+                    _shift(missing, graph, entry, -step)
+
+    std, support_errors, amount_error = np.zeros(n), np.zeros(n), 0.0
+    for entry in range(n):
+        std[entry] = math.sqrt(variance[entry])
+        if x[entry] == 0:
+            support_errors[entry] = square[entry]
+        else:
+            support_errors[entry] = (1 - probability[entry]) * x[entry] ** 2
+            amount_error += square[entry] - 2 * x[entry] * mean[entry] + probability[entry] * x[entry] ** 2
+    return x, std, support_errors, max(amount_error, 0.0)
+
+
+@inner_kernel
+def _weigh(missing: np.ndarray, graph: Graph, entry: int, precision: np.ndarray) -> tuple[float, float]:
+    weight = pull = 0.0
+    for edge in range(graph.pointers[entry], graph.pointers[entry + 1]):
+        weight += precision[graph.rows[edge]] * graph.values[edge] ** 2
+        pull += precision[graph.rows[edge]] * graph.values[edge] * missing[graph.rows[edge]]
+    return weight, pull
+
+
+@inner_kernel
+def _shift(missing: np.ndarray, graph: Graph, entry: int, amount: float) -> None:
+    for edge in range(graph.pointers[entry], graph.pointers[entry + 1]):
+        missing[graph.rows[edge]] += graph.values[edge] * amount

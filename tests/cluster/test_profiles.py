@@ -1,6 +1,7 @@
 """Run by `make test-cluster`, beside a real one-node Slurm."""
 
 import os
+import shutil
 import subprocess
 
 import pytest
@@ -28,20 +29,24 @@ def local_run(tmp_path_factory):
 
 
 def submitted_jobs():
-    listing = subprocess.run(["squeue", "-h", "--states=all", "-o", "%i %h %l"], capture_output=True, text=True).stdout
+    listing = subprocess.run(
+        ["squeue", "-h", "--states=all", "-o", "%i %h %l %y"], capture_output=True, text=True
+    ).stdout
     return {tuple(line.split()) for line in listing.splitlines()}
 
 
 @pytest.mark.parametrize("profile", FLAGS)
 def test_tables_equal_a_local_runs(profile, local_run, tmp_path):
     folder, before = with_grid(tmp_path / "on the cluster, é", TIMED_GRID), submitted_jobs()
-    flags = ["--profile", CHECKOUT / "workflow" / "profiles" / profile, "--seconds-between-status-checks", 2]
+    copy = shutil.copytree(CHECKOUT / "workflow" / "profiles" / profile, tmp_path / "my profile")
+    flags = ["--profile", copy, "--default-resources", "slurm_extra='--nice=5'", "--seconds-between-status-checks", 2]
     printed = snakemake(folder, *TARGETS, *flags, *FLAGS[profile].split(), *SETTINGS, mirror=MIRROR)
     assert "machine_cores" not in printed, "the submitting host's size must not limit a cluster"
 
     for target in TARGETS:
         assert_same_results(folder, local_run, target)
     jobs = submitted_jobs() - before
-    assert {sharing for _, sharing, _ in jobs} == {"NO", "OK"}, "timed jobs get the node alone, and others share it"
-    assert all(limit != "UNLIMITED" for _, _, limit in jobs)
+    assert {sharing for _, sharing, _, _ in jobs} == {"NO", "OK"}, "timed jobs get the node alone, and others share it"
+    assert all(limit != "UNLIMITED" for _, _, limit, _ in jobs)
+    assert {nice for *_, nice in jobs} == {"5"}, "the user's slurm_extra reaches every job"
     assert "Nothing to be done" in snakemake(folder, *TARGETS, "--cores", 2, *SETTINGS, mirror=MIRROR)

@@ -48,7 +48,8 @@ def test_every_paper_has_claims(results):
 
 def test_the_report_needs_no_other_file(results):
     page = (results / "report.html").read_text(encoding="utf-8")
-    assert page.count("<img") == len(catalog.names())
+    assert page.count("data:image/png") == page.count("data:image/jpeg") == len(catalog.names())
+    assert re.findall(r'<h2 id="(\w+)"', page)[:3] == ["findings", "gallery", "claims"]
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]{0,20})', page))
 
 

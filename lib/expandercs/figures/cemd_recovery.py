@@ -1,36 +1,53 @@
-"""Success against m for each matrix and step, then the error against iteration and against noise."""
+"""A column for each algorithm: success with and without the model, then the error against iteration and noise."""
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from expandercs.figures.theme import panels, shared_legend, style, success_curve
+from expandercs.experiments.catalog.cemd_recovery import BASELINES
+from expandercs.figures.matrix_kinds import MATRIX_NAMES
+from expandercs.figures.theme import PALETTE, label, panels, success_curve
 
-_MATRICES = {"gaussian": "Gaussian", "expander": "Expander"}
 _STEPS = {"adaptive": "default step", "unit": "unit step"}
+_WITH_MODEL, _WITHOUT = PALETTE[:2]
+_STEP_COLOURS = {"adaptive": PALETTE[2], "unit": PALETTE[3]}
 _FLOOR = 1e-9
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    figure, axes = panels(3, 2, width=4.0, height=2.7)
-    successes = table[table.study == "success"]
-    for panel, (step, matrix) in zip(axes, ((step, matrix) for step in _STEPS for matrix in _MATRICES), strict=False):
-        for decoder, rows in successes[(successes.variant == step) & (successes.matrix == matrix)].groupby("decoder"):
-            success_curve(panel, rows, "m", decoder, linestyle="-" if decoder.startswith("am-") else ":")
-        panel.set(title=f"{_MATRICES[matrix]}, {_STEPS[step]}", xlabel="Measurements m")
+    figure, axes = panels(4, len(BASELINES), width=3.1, height=2.2, sharex="row", sharey="row")
+    grid = axes.reshape(4, -1)
+    for column, (decoder, baseline) in zip(grid.T, BASELINES.items(), strict=True):
+        for panel, step in zip(column, _STEPS, strict=False):
+            _success(panel, table[(table.study == "success") & (table.variant == step)], decoder, baseline)
+            panel.set(title=f"{label(decoder)} against {label(baseline)}, {_STEPS[step]}", xlabel="Measurements m")
+        _errors(column[2], column[3], table[(table.study != "success") & (table.decoder == decoder)], decoder)
+    for panel in grid[:, 1:].flat:
+        panel.set_ylabel("")
+    for panel, place in zip(grid[:, 0], ("lower right", None, "upper right", "upper right"), strict=True):
+        if place and panel.get_legend_handles_labels()[0]:
+            panel.legend(loc=place, fontsize=7)
+    return figure
 
-    progress, noise = axes[4:]
-    ample = table[table.study != "success"]
-    for (study, decoder, step), rows in ample.groupby(["study", "decoder", "variant"]):
-        line = style(decoder) | {"label": None, "linestyle": "--" if step == "unit" else "-"}
+
+def _success(panel: Axes, rows: pd.DataFrame, decoder: str, baseline: str) -> None:
+    for name, shade, model in ((decoder, _WITH_MODEL, "CEMD model"), (baseline, _WITHOUT, "sparsity only")):
+        for matrix, curve in rows[rows.decoder == name].groupby("matrix"):
+            hollow = {"linestyle": "--", "markerfacecolor": "white"} if matrix == "gaussian" else {}
+            legend = f"{model}, {MATRIX_NAMES[matrix]}"
+            success_curve(panel, curve, "m", name, color=shade, marker="o", label=legend, **hollow)
+
+
+def _errors(progress: Axes, noise: Axes, rows: pd.DataFrame, decoder: str) -> None:
+    for (study, step), curve in rows.groupby(["study", "variant"]):
+        line = {"color": _STEP_COLOURS[step], "marker": "o", "markersize": 3, "label": _STEPS[step]}
         if study == "noise":
-            noise.plot(rows.snr_db, rows.median_error, **line)
+            noise.plot(curve.snr_db, curve.median_error, **line)
         else:
-            shown = rows[rows.median_error.shift(fill_value=1) > _FLOOR]
+            shown = curve[curve.median_error.shift(fill_value=1) > _FLOOR]
             progress.plot(shown.iteration, shown.median_error.clip(lower=_FLOOR), **line)
     progress.set(xlabel="Iteration", ylabel="Median error (floor 10⁻⁹)")
     progress.locator_params(axis="x", integer=True)
     noise.set(xlabel="Signal-to-noise ratio (dB)", ylabel="Median error")
     for panel in (progress, noise):
-        panel.set(yscale="log", title=f"m = {ample.m.max():.0f}; dashed: unit step")
-    shared_legend(figure, columns=3)
-    return figure
+        panel.set(yscale="log", title=f"{label(decoder)}, m = {rows.m.max():.0f}")

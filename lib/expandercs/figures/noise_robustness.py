@@ -1,33 +1,33 @@
-"""Error against noise level, as it is and relative to least squares on the true support."""
+"""Each decoder's error at each noise level, as a multiple of that of least squares on the true support."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 
+from expandercs.figures.heat_table import heat_table, short
 from expandercs.figures.signal_classes import TITLES
-from expandercs.figures.theme import THEORY, panels, shared_legend, style
+from expandercs.figures.theme import label, panels
+
+# The ratio that gets the darkest shade.
+_DARKEST = 8.0
 
 
 def draw(table: pd.DataFrame) -> Figure:
     signals = [signal for signal in TITLES if signal in set(table.signal)]
-    figure, axes = panels(2, len(signals), 4.2, 3.3, sharex=True, sharey="row")
-    for upper, lower, signal in zip(axes[: len(signals)], axes[len(signals) :], signals, strict=True):
-        rows = table[table.signal == signal].fillna({"variant": ""}).sort_values("snr_db")
-        for (decoder, variant), curve in rows.groupby(["decoder", "variant"]):
-            look = style(decoder) | {"linewidth": 1.0, "zorder": 3 if decoder in ("belief", "auto") else 2}
-            if variant:
-                look |= {"label": f"{look['label']}, {variant}", "linestyle": "--", "markerfacecolor": "white"}
-            upper.plot(curve.snr_db, curve.median_error, **look)
-            lower.plot(curve.snr_db, curve.median_over_oracle, **look)
+    names = [
+        f"{label(decoder)}, {variant}" if variant else label(decoder)
+        for decoder, variant in zip(table.decoder, table.variant, strict=True)
+    ]
+    table = table.assign(run=names)
+    best_first = np.log(table.median_over_oracle).groupby(table.run).mean().sort_values().index
+    size = max(3.5, 1.3 + 0.6 * table.snr_db.nunique()), 1.3 + 0.26 * len(best_first)
+    figure, axes = panels(1, len(signals), *size, sharey=True)
+    for panel, signal in zip(axes, signals, strict=True):
+        rows = table[table.signal == signal]
         oracle = rows.groupby("snr_db").oracle_error.median()
-        upper.plot(oracle, color=THEORY, linestyle=":", label="true support")
-        lower.axhline(1.0, color=THEORY, linestyle=":")
-        upper.set(title=TITLES[signal], yscale="log")
-        lower.set(xlabel="Signal-to-noise ratio (dB)", yscale="log")
-        lower.yaxis.set_major_locator(LogLocator(subs=(1.0, 2.0, 5.0)))
-        lower.yaxis.set_major_formatter("{x:g}")
-        lower.yaxis.set_minor_formatter(NullFormatter())
-    axes[0].set_ylabel("Median relative error")
-    axes[len(signals)].set_ylabel("Error ÷ error with the true support")
-    shared_legend(figure, min(3 * len(signals), 6))
+        ratios = rows.pivot(index="run", columns="snr_db", values="median_over_oracle").reindex(best_first)
+        ratios.columns = [f"{level:g} dB\n{oracle[level]:.2g}" for level in ratios.columns]
+        heat_table(panel, ratios, ratios.map(short, na_action="ignore").astype(object), (1.0, _DARKEST), "Oranges")
+        panel.set(title=TITLES[signal], xlabel="Signal-to-noise ratio,\nand the relative error with the true support")
+    figure.suptitle("Error ÷ error with the true support")
     return figure

@@ -1,11 +1,13 @@
 """The job that writes the one self-contained page of a run."""
 
 import base64
+import io
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
+from PIL import Image
 
 from expandercs.atomic import atomic_path
 from expandercs.experiments import provenance
@@ -18,6 +20,7 @@ from expandercs.figures import TEMPLATE
 from expandercs.figures.render import warnings_of
 
 _MOST_ROWS = 200
+_THUMBNAIL = (480, 320)
 _OVERVIEW = ("trials", "success_rate", "mean_psnr", "median_seconds", "cpu_seconds", "raised", "timed_out", "skipped")
 
 
@@ -45,6 +48,7 @@ def report(
         overviews.append(_overview(rows))
         section.update(
             image=base64.b64encode(Path(figure).read_bytes()).decode(),
+            thumbnail=_thumbnail(figure),
             table=table.loc[:, ~table.columns.str.startswith("total_")],
             warnings=warnings_of(table),
         )
@@ -54,7 +58,7 @@ def report(
         scale=scale,
         sections=sections,
         papers=list(dict.fromkeys(section["paper"] for section in sections)),
-        claims=read_table(claims, as_text=True),
+        claims=_split(read_table(claims, as_text=True)),
         rule=RULE,
         overview=pd.concat(overviews) if overviews else pd.DataFrame(),
         not_run=read_table(not_run),
@@ -68,6 +72,19 @@ def report(
     )
     with atomic_path(output) as scratch:
         scratch.write_text(page, encoding="utf-8")
+
+
+def _thumbnail(figure: str) -> str:
+    with Image.open(figure) as image, io.BytesIO() as small:
+        image.thumbnail(_THUMBNAIL)
+        image.convert("RGB").save(small, "JPEG", quality=80)
+        return base64.b64encode(small.getvalue()).decode()
+
+
+def _split(claims: pd.DataFrame) -> pd.DataFrame:
+    """What each claim says, apart from how it is tested."""
+    parts = [claim.partition(" Test: ") for claim in claims.claim]
+    return claims.assign(statement=[part[0] for part in parts], test=[part[2] for part in parts])
 
 
 def _overview(trials: pd.DataFrame) -> pd.DataFrame:

@@ -1,50 +1,47 @@
-"""Measurements for 90% success against time, one panel for each class of signal."""
+"""Measurements for 90% success, and the time taken there, for each decoder and each class of signal."""
+
+import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
+from expandercs.figures.heat_table import heat_table, short
 from expandercs.figures.signal_classes import TITLES
-from expandercs.figures.theme import panels, style
+from expandercs.figures.theme import label, panels
 
 
 def draw(table: pd.DataFrame) -> Figure:
     signals = [signal for signal in TITLES if signal in set(table.signal)]
-    columns = min(len(signals) + 1, 4)
-    figure, axes = panels(len(signals) // columns + 1, columns, 2.9, 3.1, sharex=True, sharey=True)
-    for panel, signal in zip(axes, signals, strict=False):
-        _scatter(panel, table[table.signal == signal])
-        panel.set(title=TITLES[signal], xlabel="Median time (ms)")
-        panel.tick_params(labelbottom=True)
-    for panel in axes[::columns]:
-        panel.set_ylabel("Measurements for 90% success")
-    for panel in axes[len(signals) :]:
-        panel.set_axis_off()
+    table = table.assign(
+        needed=table.m90.where(np.isfinite(table.m90), 1.3 * table.largest_m),
+        needed_text=[_needed_text(row) for row in table.itertuples()],
+        milliseconds=1e3 * table.seconds_at_m90,
+    )
+    table["time_text"] = table.milliseconds.map(short, na_action="ignore")
+    best_first = (table.needed / table.groupby("signal").needed.transform("min")).groupby(table.decoder).mean()
 
-    handles = [Line2D([], [], linestyle="", markersize=6, **style(name)) for name in table.decoder.unique()]
-    shares = table.auto_share_overall.dropna()
-    title = f"auto recovers {shares.iloc[0]:.1%} of what\nany single decoder recovers" if len(shares) else None
-    axes[len(signals)].legend(handles=handles, ncols=2, loc="center", frameon=False, title=title, columnspacing=0.8)
+    def grid(column: str) -> pd.DataFrame:
+        cells = table.pivot(index="decoder", columns="signal", values=column)
+        cells = cells.loc[best_first.sort_values().index, signals]
+        return cells.rename(index=label, columns=lambda signal: textwrap.fill(TITLES[signal], 11))
+
+    size = max(3.0, 0.8 + 0.72 * len(signals)), 1.2 + 0.32 * len(best_first)
+    figure, (needed, times) = panels(1, 2, *size, sharey=True)
+    heat_table(needed, grid("needed"), grid("needed_text"), (table.needed.min(), table.needed.max()), "Blues")
+    slowest = np.nanmax([1.0, *table.milliseconds])
+    fastest = np.nanmin([slowest, *table.milliseconds[table.milliseconds > 0]])
+    heat_table(times, grid("milliseconds"), grid("time_text"), (fastest, slowest), "Oranges")
+    needed.set_title("Measurements for 90% success")
+    times.set_title("Median time there (ms)")
+    if len(shares := table.auto_share_overall.dropna()):
+        figure.supxlabel(f"auto recovers {shares.iloc[0]:.1%} of what any single decoder recovers", fontsize=9)
     return figure
 
 
-def _scatter(panel: Axes, rows: pd.DataFrame) -> None:
-    beyond = 1.3 * rows.largest_m.max()
-    panel.axhline(beyond, color="0.6", linewidth=0.6, linestyle=":")
-    for row in rows.itertuples():
-        look, milliseconds = style(row.decoder), 1e3 * row.seconds_at_m90
-        if np.isfinite(row.m90):
-            if np.isfinite(row.m90_high - row.m90_low):
-                panel.vlines(milliseconds, row.m90_low, row.m90_high, color=look["color"], linewidth=0.8)
-            panel.plot(milliseconds, row.m90, markersize=6, zorder=4 if row.decoder == "auto" else 3, **look)
-        else:
-            panel.plot(milliseconds, beyond, markersize=6, markerfacecolor="white", **look)
-    panel.set_xscale("log")
-    panel.set_yscale("log", base=2)
-    panel.yaxis.set_major_locator(LogLocator(base=2, subs=(1.0, 1.5), numticks=30))
-    panel.yaxis.set_major_formatter(ScalarFormatter())
-    panel.xaxis.set_major_formatter("{x:g}")
-    panel.xaxis.set_minor_formatter(NullFormatter())
+def _needed_text(row: Any) -> str:
+    if not np.isfinite(row.m90):
+        return f"> {row.largest_m:.0f}"
+    bounded = np.isfinite(row.m90_high - row.m90_low)
+    return f"{row.m90:.0f}\n({row.m90_low:.0f}–{row.m90_high:.0f})" if bounded else f"{row.m90:.0f}"

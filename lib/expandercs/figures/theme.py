@@ -8,6 +8,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 # Colours from Okabe and Ito's and Tol's colour-blind-safe palettes. Markers differ too, for print in grey.
 _DECODERS = {
@@ -37,6 +38,7 @@ _PLUG_IN_MARKERS = ("1", "2", "3", "4", "+", "|")
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 THEORY = "#333333"
 LINE_STYLES = ("-", "--", ":", "-.")
+_WHISKER_OFFSETS = (-0.6, 0.6, -1.8, 1.8, -3.0, 3.0)
 
 
 def apply_theme() -> None:
@@ -91,11 +93,16 @@ def panels(
 
 
 def success_curve(axes: Axes, rows: pd.DataFrame, along: str, decoder: str, **line: Any) -> None:
-    """The success rate with its band, from rows of `summarise`."""
+    """The success rate with its 95% interval, from rows of `summarise`."""
     rows = rows.sort_values(along)
     line = style(decoder) | line
+    # With few trials, bands would cover the curves. Each curve's whiskers stand a little aside from the others'.
+    points = _WHISKER_OFFSETS[len(axes.collections) % len(_WHISKER_OFFSETS)]
     axes.plot(rows[along], rows.success_rate, **line)
-    axes.fill_between(rows[along], rows.success_low, rows.success_high, color=line["color"], alpha=0.15, linewidth=0)
+    whiskers = axes.vlines(
+        rows[along], rows.success_low, rows.success_high, line["color"], alpha=0.4, lw=0.7, zorder=1.8
+    )
+    whiskers.set_transform(axes.transData + ScaledTranslation(points / 72, 0, axes.figure.dpi_scale_trans))
     axes.set(ylim=(-0.03, 1.03), ylabel="Success rate")
 
 

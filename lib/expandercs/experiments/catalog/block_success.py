@@ -14,7 +14,7 @@ PAPER = "Kyrillidis et al. 2016"
 ORDER = 12
 TITLE = "Block structure saves measurements"
 CAPTION = (
-    "Success against m on an expander, with 95% bands. The further left a curve rises, the fewer measurements the "
+    "Success against m on an expander, with 95% bars. The further left a curve rises, the fewer measurements the "
     "decoder needs. Dotted lines mark where theory puts 50% success for a Gaussian matrix. Belief propagation is not "
     "from the paper."
 )

@@ -24,9 +24,9 @@ PAPER = "Hegde et al. 2015"
 ORDER = 53
 TITLE = "Approximate projections recover CEMD signals"
 CAPTION = (
-    "Success against m, with the default step (top) and as the algorithms are printed (middle). Solid lines use the "
-    "CEMD model, and dotted ones only the sparsity. With ample measurements (bottom), the error falls geometrically "
-    "and ends in proportion to the noise."
+    "A column for each algorithm. The upper rows show success against m with 95% bars, with the default step and as "
+    "the algorithms are printed: blue uses the CEMD model, and orange only the sparsity. With ample measurements "
+    "(lower rows), the error falls geometrically and ends in proportion to the noise."
 )
 
 BASELINES = {"am-iht": "iht", "am-cosamp": "cosamp", "am-iht-rip1": "eiht"}

@@ -22,7 +22,7 @@ from expandercs.signals.synthetic import NONNEGATIVE_VALUES, block_signal, noise
 PAPER = "Your experiments"
 TITLE = "Your own grid"
 CAPTION = (
-    "Success against the number of measurements, with 95% bands, for each signal (rows) and matrix (columns). "
+    "Success against the number of measurements, with 95% bars, for each signal (rows) and matrix (columns). "
     "The further left a curve rises, the fewer measurements its decoder needs."
 )
 

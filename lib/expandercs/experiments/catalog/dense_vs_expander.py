@@ -14,7 +14,7 @@ PAPER = "Kyrillidis et al. 2016"
 ORDER = 13
 TITLE = "Expanders against Gaussian matrices"
 CAPTION = (
-    "Success of ℓ2,1 against m, on the same block-sparse signals, with 95% bands. The horizontal gap between the "
+    "Success of ℓ2,1 against m, on the same block-sparse signals, with 95% bars. The horizontal gap between the "
     "curves is what the sparse matrix costs in measurements. The dotted line is the theory for Gaussian matrices."
 )
 

@@ -20,7 +20,7 @@ PAPER = "Bah et al. 2014"
 ORDER = 23
 TITLE = "Overlapping groups: fewer measurements, and errors in proportion to noise and tail"
 CAPTION = (
-    "Left: success against m, with 95% bands, for a chain of overlapping groups of unequal size. Step 1 is the "
+    "Left: success against m, with 95% bars, for a chain of overlapping groups of unequal size. Step 1 is the "
     "published algorithm. Middle and right: the median ℓ1 error, with quartiles, against the noise and against the "
     "part of x outside the model. Corollary 3.4 predicts lines parallel to the dotted diagonal. "
     "A flat line means that m is too small for that decoder."

@@ -20,10 +20,9 @@ from expandercs.signals.synthetic import noise_at
 ORDER = 62
 TITLE = "Noisy measurements"
 CAPTION = (
-    "Median relative error against the signal-to-noise ratio of y, as a multiple of the error of least squares on "
-    "the true support in the lower row. Every decoder is given ‖e‖₂, except the dashed belief, which learns it. A "
-    "level line in the lower row means that the error is proportional to the noise. Decoders that find the true "
-    "support lie on top of one another at 1."
+    "The median error at each signal-to-noise ratio of y, as a multiple of the error of least squares on the true "
+    "support. A decoder that finds that support scores 1, and an even row means that the error is proportional to "
+    "the noise. Every decoder is given ‖e‖₂, except the belief that learns it. A dash marks no answer."
 )
 
 LEARNED = "noise learned"

@@ -17,10 +17,10 @@ from expandercs.experiments.summary import NOTHING, Interval, crossing, rate, ra
 ORDER = 61
 TITLE = "All decoders side by side"
 CAPTION = (
-    "Measurements for 90% success against the median time at the first m on the grid that reaches it, with 95% "
-    "intervals where the trials bound them. "
-    "Lower needs fewer measurements and further left is faster. A decoder that never reaches 90% is "
-    "drawn hollow on the top line. Bit tests use their own matrix with as many rows."
+    "The measurements that each decoder needs for 90% success, with 95% intervals where the trials bound them, and its "
+    "median time at the first m on the grid that reaches that. Lighter is better, and the decoders that need the "
+    "fewest come first. A dash marks a class that the decoder cannot serve, or a time where it never reaches 90%. Bit "
+    "tests use their own matrix with as many rows."
 )
 
 LEVEL = 0.9

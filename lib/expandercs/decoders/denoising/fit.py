@@ -9,6 +9,7 @@ Other matrices, such as a blur, get a short step on whitened rows, which is clos
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,87 +31,90 @@ class Pace:
     cooling: float
     # The step on whitened rows. None stands for n/m, without whitening.
     step: float | None
+    # How many iterations bring σ down for a typical signal.
     iterations: int
-    c: float = 1.0
-    k: float = 1.0
-    ls: float = .03
 
 
-BOLD = Pace(onsager=0.56, renewal=0.75, cooling=0.77, step=None, iterations=16, c=1.0)
-CAUTIOUS = Pace(onsager=0.7, renewal=1.0, cooling=0.87, step=1.5, iterations=32)
-_LEAST_SHARE = 0.03
+BOLD = Pace(onsager=0.56, renewal=0.75, cooling=0.77, step=None, iterations=16)
+CAUTIOUS = Pace(onsager=0.7, renewal=1.0, cooling=0.86, step=1.5, iterations=28)
+# While iterating, x is fitted to the noise too, so residuals understate its error.
+_LEAST_SHARE = 0.4
 
 
 class Fit:
     """An estimate `x` from the rows in the mask `used`, which `step` improves."""
 
-    def __init__(
-        self, readings: Readings, used: np.ndarray, noise: Noise, denoise: Denoiser, nonnegative: bool, pace: Pace
-    ) -> None:
-        self.readings, self.denoise, self.nonnegative, self.pace = readings, denoise, nonnegative, pace
+    def __init__(self, readings: Readings, used: np.ndarray, noise: Noise, denoise: Denoiser, pace: Pace) -> None:
+        self.readings, self.denoise, self.pace = readings, denoise, pace
         m, n = readings.A.shape
-        self.x = np.zeros(n)
+        self.x, self._prediction = np.zeros(n), np.zeros(m)
         self.sigma, self.iterations, self.diverged = 0.0, 0, False
-        self._least_sigma = np.inf
-        # What each row's residual would be had x not been fitted to that row.
+        # The residual with Onsager's term: about what each row's would be, had x not been fitted to that row.
         self._cavity = np.zeros(m)
-        self._prediction = np.zeros(m)
-        self.use(used, noise)
+        self._use(used, noise)
 
-    def use(self, used: np.ndarray, noise: Noise) -> None:
-        """Go on with other rows, or with another level of noise."""
-        self._used, self.noise, self._exact = used & ~self.readings.empty, noise, noise.exact
-        self._least_sigma = np.inf
-        # The variance of each entry's error, and the share of each row's variance that it accounts for.
-        self._tau, self._share = 1.0, self._used.astype(np.float64)
-        self._set_weights(self._share / self.readings.energy)
-        self._fit_levels()
-        if not self._exact:
-            self._tau = typical_error(self.residual, self.readings.energy, self._used)
-            for _ in range(3):
-                self._reweigh(self.residual)
-                self._fit_levels()
+    def branch(self, used: np.ndarray, noise: Noise) -> "Fit":
+        """A copy that goes on with other rows, or with another level of noise."""
+        other = copy(self)
+        other.x, other._prediction, other._cavity = self.x.copy(), self._prediction.copy(), self._cavity * self.used
+        other._use(used, noise)
+        return other
 
     def step(self) -> None:
-        pace = self.pace
-        if self.iterations:
-            self._cavity *= pace.renewal * pace.onsager * self._share + 1 - pace.renewal
-            self._cavity += pace.renewal * self.residual
-        else:
-            self._cavity = pace.renewal * self.residual
+        pace, n = self.pace, len(self.x)
+        self._cavity *= pace.renewal * pace.onsager * self.share + 1 - pace.renewal
+        self._cavity += pace.renewal * self.residual
         if not self._exact:
-            self._reweigh(self._cavity, pace.ls)
+            self._reweigh(self._cavity, _LEAST_SHARE)
+        rows = max(self.share.sum(), 1e-9)
         if pace.step is None:
-            correction = self._back_projected(self._cavity, len(self.x) / max(self._share.sum(), 1e-9))
+            correction = self.readings.A.adjoint_product(n / rows * self._weights * self._without_levels(self._cavity))
         else:
-            correction = pace.step * self._least_change(self._cavity, tolerance=0.1)
-        spread = np.sqrt(dot(correction, correction) / len(correction))
-        self.sigma = max(pace.c * spread, pace.cooling * self.sigma)
-        if not self._exact:
-            floor = np.sqrt(self._tau * len(self.x) * dot(self._share, 1 - self._share)) / self._share.sum()
-            self.sigma = max(self.sigma, pace.k * floor)
+            correction = pace.step * self._least_change(self._cavity)
+        from_noise = 0.0 if self._exact else np.sqrt(self._tau * n * dot(self.share, 1 - self.share)) / rows
+        self.sigma = max(np.sqrt(dot(correction, correction) / n), pace.cooling * self.sigma, from_noise)
         if self.sigma > 0:
             correction += self.x
             self.x = self.denoise(correction, self.sigma, self.iterations)
         self._settle()
         self.iterations += 1
         self._least_sigma = min(self._least_sigma, self.sigma)
-        self.diverged = not self.sigma <= 3 * self._least_sigma
+        self.diverged = not self.sigma <= 4 * self._least_sigma
 
     def finish(self) -> None:
         """Put back what the denoiser took away and the measurements vouch for."""
         if not self._exact:
             self._reweigh(self.residual, least_share=1e-6)
-        self.x += self._least_change(self.residual, tolerance=0.1)
+        self.x += self._least_change(self.residual)
         self._settle()
-        if self.nonnegative:
+        if self.readings.problem.nonnegative:
             np.maximum(self.x, 0.0, out=self.x)
+
+    def unexplained(self) -> np.ndarray | None:
+        """The rows that are more likely wrong than right, if the noise allows for wrong ones."""
+        if not self.noise.outliers:
+            return None
+        trust = self.trust(self.residual, self._tau * self.readings.energy + self.variance())
+        return np.flatnonzero(np.less(trust, 0.5))
+
+    def _use(self, used: np.ndarray, noise: Noise) -> None:
+        self.used, self.noise, self._exact = used & ~self.readings.empty, noise, noise.exact
+        self._least_sigma = np.inf
+        # The variance of each entry's error, and the share of each row's variance that it accounts for.
+        self._tau, self.share = 1.0, self.used.astype(np.float64)
+        self._set_weights(self.share / self.readings.energy)
+        self._fit_levels()
+        if not self._exact:
+            self._tau = typical_error(self.residual[self.used], self.readings.energy[self.used])
+            for _ in range(3):
+                self._reweigh(self.residual, _LEAST_SHARE)
+                self._fit_levels()
 
     def variance(self) -> np.ndarray:
         return self.readings.variance(self._prediction, self.noise)
 
     def _settle(self) -> None:
-        if self.nonnegative:
+        if self.readings.problem.nonnegative:
             np.maximum(self.x, 0.0, out=self.x)
         self._prediction = self.readings.A.forward(self.x)
         self._fit_levels()
@@ -135,14 +139,14 @@ class Fit:
         inverse = 1 / np.where(gram > 0, gram, np.inf) if len(gram) == 1 else np.linalg.pinv(gram, 1e-12)
         self._level_fitter = np.einsum("cd,di->ci", inverse, weighted)
 
-    def _reweigh(self, residual: np.ndarray, least_share: float = _LEAST_SHARE) -> None:
+    def _reweigh(self, residual: np.ndarray, least_share: float) -> None:
         """Weigh each row by one over its variance, which is part noise and part the error of x."""
         readings, variance = self.readings, self.variance()
-        telling = self._used & ~(readings.undetected & (self.residual == 0))
+        telling = self.used & ~(readings.undetected & (self.residual == 0))
         trust = telling * self.trust(residual, self._tau * readings.energy + variance)
         self._tau = error_variance(residual, readings.energy, variance, trust, self._tau, least_share)
-        self._share = trust * self._tau * readings.energy / (self._tau * readings.energy + variance)
-        self._set_weights(self._share / readings.energy)
+        self.share = trust * self._tau * readings.energy / (self._tau * readings.energy + variance)
+        self._set_weights(self.share / readings.energy)
 
     def trust(self, residual: np.ndarray, variance: np.ndarray) -> np.ndarray | float:
         """The probability that each reading is not simply wrong."""
@@ -152,10 +156,7 @@ class Fit:
         odds = self.noise.outliers / (1 - self.noise.outliers) / 30
         return 1 / (1 + odds * np.exp(np.minimum(np.square(residual) / (2 * variance), 300)))
 
-    def _back_projected(self, residual: np.ndarray, factor: float) -> np.ndarray:
-        return self.readings.A.adjoint_product(factor * self._weights * self._without_levels(residual))
-
-    def _least_change(self, residual: np.ndarray, tolerance: float, steps: int = 20) -> np.ndarray:
+    def _least_change(self, residual: np.ndarray, tolerance: float = 0.1, steps: int = 20) -> np.ndarray:
         """τ Aᵀ (τ A Aᵀ + noise)⁻¹ residual, by conjugate residuals, which unlike CG put up with dependent rows."""
         A, root = self.readings.A, np.sqrt(self._weights)
         remainder = root * self._without_levels(residual)
@@ -163,7 +164,7 @@ class Fit:
         direction, image, last = 0.0, 0.0, np.inf
         for _ in range(steps):
             back = A.adjoint_product(root * remainder)
-            mapped = root * self._without_levels(A.forward(back)) + (1 - self._share) * remainder
+            mapped = root * self._without_levels(A.forward(back)) + (1 - self.share) * remainder
             size = dot(remainder, mapped)
             if size <= 1e-9 * dot(remainder, remainder):
                 break
@@ -171,14 +172,14 @@ class Fit:
             length = size / dot(image, image)
             change += length * direction
             remainder = remainder - length * image
-            if dot(remainder, remainder) <= enough:
+            if dot(remainder, remainder) <= enough or self.readings.problem.out_of_time():
                 break
         return change
 
 
-def typical_error(residual: np.ndarray, energy: np.ndarray, rows: np.ndarray) -> float:
+def typical_error(residual: np.ndarray, energy: np.ndarray) -> float:
     """A first guess at the variance of each entry's error that a few wild readings do not spoil."""
-    ratios = (np.square(residual) / energy)[rows]
+    ratios = np.square(residual) / energy
     return float(np.median(ratios) / 0.455 or ratios.mean() or 1e-100) if len(ratios) else 1e-100
 
 

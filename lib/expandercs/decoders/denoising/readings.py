@@ -27,7 +27,7 @@ class Readings:
     """
 
     def __init__(self, problem: Problem, channels: int) -> None:
-        self.A, self.y, self.channels = problem.A, problem.y, channels
+        self.problem, self.A, self.y = problem, problem.A, problem.y
         m, n = self.A.shape
         self.responses = np.array([self.A.forward(np.tile(unit, n // channels)) for unit in np.eye(channels)])
         along_levels = np.square(self.responses).sum(axis=0) * channels / n

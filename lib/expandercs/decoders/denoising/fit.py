@@ -10,10 +10,12 @@ Other matrices, such as a blur, get a short step on whitened rows, which is clos
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import sqrt
 
 import numpy as np
 
+from expandercs.compiled import kernel
 from expandercs.decoders.denoising.readings import Readings
 from expandercs.noise import Noise
 
@@ -29,16 +31,22 @@ class Pace:
     renewal: float
     # σ is at least this share of the last σ.
     cooling: float
-    # The step on whitened rows. None stands for n/m, without whitening.
-    step: float | None
+    # The step is this share of n/m, which suits random rows, but no less than `least_step`.
+    boldness: float
+    least_step: float
+    # Whether the rows are decorrelated first, at the cost of a few more products.
+    whiten: bool
     # How many iterations bring σ down for a typical signal.
     iterations: int
 
 
-BOLD = Pace(onsager=0.56, renewal=0.75, cooling=0.77, step=None, iterations=16)
-CAUTIOUS = Pace(onsager=0.7, renewal=1.0, cooling=0.86, step=1.5, iterations=28)
+BOLD = Pace(onsager=0.56, renewal=0.75, cooling=0.77, boldness=1.0, least_step=0.0, whiten=False, iterations=16)
+STEADY = Pace(onsager=0.7, renewal=1.0, cooling=0.86, boldness=0.3, least_step=1.5, whiten=True, iterations=28)
+CAUTIOUS = replace(STEADY, boldness=0.0, cooling=0.9, iterations=40)
 # While iterating, x is fitted to the noise too, so residuals understate its error.
 _LEAST_SHARE = 0.4
+# A denoiser lets the smoothest signals through whole, and a longer step overshoots on them.
+_LONGEST_STEP = 12.0
 
 
 class Fit:
@@ -62,17 +70,21 @@ class Fit:
 
     def step(self) -> None:
         pace, n = self.pace, len(self.x)
-        self._cavity *= pace.renewal * pace.onsager * self.share + 1 - pace.renewal
+        self._cavity *= pace.renewal * pace.onsager * self.share + (1 - pace.renewal)
         self._cavity += pace.renewal * self.residual
         if not self._exact:
             self._reweigh(self._cavity, _LEAST_SHARE)
         rows = max(self.share.sum(), 1e-9)
-        if pace.step is None:
-            correction = self.readings.A.adjoint_product(n / rows * self._weights * self._without_levels(self._cavity))
+        step = max(min(pace.boldness * n / rows, _LONGEST_STEP), pace.least_step)
+        if pace.whiten:
+            correction = self._least_change(step * self._cavity)
         else:
-            correction = pace.step * self._least_change(self._cavity)
-        from_noise = 0.0 if self._exact else np.sqrt(self._tau * n * dot(self.share, 1 - self.share)) / rows
-        self.sigma = max(np.sqrt(dot(correction, correction) / n), pace.cooling * self.sigma, from_noise)
+            correction = self.readings.A.adjoint_product(step * self._weights * self._without_levels(self._cavity))
+        spread = sqrt(dot(correction, correction) / n)
+        # The first σ is that of a full step, however short this one is.
+        cooled = pace.cooling * self.sigma if self.iterations else spread * n / rows / step
+        from_noise = 0.0 if self._exact else sqrt(self._tau * n * dot(self.share, 1 - self.share)) / rows
+        self.sigma = max(spread, cooled, from_noise)
         if self.sigma > 0:
             correction += self.x
             self.x = self.denoise(correction, self.sigma, self.iterations)
@@ -121,16 +133,13 @@ class Fit:
 
     def _fit_levels(self) -> None:
         """Add to each channel the constant that fits best."""
-        shifts = self._levels_of(self.readings.residual(self._prediction))
-        self.x.reshape(-1, len(shifts))[:] += shifts
-        self._prediction += np.einsum("c,ci->i", shifts, self.readings.responses)
-        self.residual = self.readings.residual(self._prediction)
-
-    def _levels_of(self, residual: np.ndarray) -> np.ndarray:
-        return np.einsum("ci,i->c", self._level_fitter, residual)
+        readings = self.readings
+        residual = readings.residual(self._prediction)
+        _add_levels(residual, self._level_fitter, readings.responses, self.x, self._prediction)
+        self.residual = readings.residual(self._prediction)
 
     def _without_levels(self, residual: np.ndarray) -> np.ndarray:
-        return residual - np.einsum("c,ci->i", self._levels_of(residual), self.readings.responses)
+        return _without_levels(residual, self._level_fitter, self.readings.responses)
 
     def _set_weights(self, weights: np.ndarray) -> None:
         self._weights, responses = weights, self.readings.responses
@@ -195,6 +204,32 @@ def error_variance(
     return max(seen - noise, least_share * max(seen, noise)) / (dot(weights, energy) or 1.0) or guess
 
 
+@kernel(fastmath={"reassoc", "contract"})
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """Unlike BLAS, this rounds alike on any number of threads."""
-    return float(np.einsum("i,i->", a, b))
+    total = 0.0
+    for index in range(len(a)):
+        total += a[index] * b[index]
+    return total
+
+
+@kernel
+def _add_levels(
+    residual: np.ndarray, fitter: np.ndarray, responses: np.ndarray, x: np.ndarray, prediction: np.ndarray
+) -> None:
+    for channel in range(len(fitter)):
+        shift, entries = dot(fitter[channel], residual), x[channel :: len(fitter)]
+        for entry in range(len(entries)):
+            entries[entry] += shift
+        for row in range(len(prediction)):
+            prediction[row] += shift * responses[channel, row]
+
+
+@kernel
+def _without_levels(residual: np.ndarray, fitter: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    rest = residual.copy()
+    for channel in range(len(fitter)):
+        shift = dot(fitter[channel], residual)
+        for row in range(len(rest)):
+            rest[row] -= shift * responses[channel, row]
+    return rest

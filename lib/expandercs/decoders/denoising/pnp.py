@@ -8,7 +8,7 @@ import numpy as np
 
 from expandercs.checks import real_array, whole_number
 from expandercs.decoders.denoising import held_out
-from expandercs.decoders.denoising.fit import BOLD, CAUTIOUS, Denoiser, Fit, Pace
+from expandercs.decoders.denoising.fit import BOLD, CAUTIOUS, STEADY, Denoiser, Fit, Pace
 from expandercs.decoders.denoising.patches import denoise_image
 from expandercs.decoders.denoising.readings import Readings
 from expandercs.decoders.denoising.total_variation import denoise_total_variation
@@ -65,7 +65,7 @@ def pnp(
     limit = whole_number("max_iterations", max_iterations, 1)
     readings = Readings(problem, channels=shape[2] if len(shape) == 3 else 1)
     # The bold pace is stable only with a denoiser whose strength is known.
-    for pace in (BOLD, CAUTIOUS) if denoiser == "dct" else (CAUTIOUS,):
+    for pace in (BOLD, STEADY, CAUTIOUS) if denoiser == "dct" else (STEADY, CAUTIOUS):
         try:
             return _recovered(readings, denoise, pace, limit)
         except _Stopped as stopped:
@@ -113,7 +113,12 @@ def _recovered(readings: Readings, denoise: Denoiser, pace: Pace, limit: int) ->
     for level in unlearned if folds else ():
         fits = _with_best_level(level, fits, folds, lambda fit: advanced(fit, 2 * few))
 
-    final = advanced(fits[0].branch(everything, fits[0].noise), int(pace.iterations * _P["last"]))
+    final = fits[0].branch(everything, fits[0].noise)
+    if _P.get("white"):
+        final.pace = replace(pace, whiten=True)
+    if _P.get("heat"):
+        final.sigma *= _P["heat"]
+    advanced(final, int(pace.iterations * _P["last"]))
     unexplained = final.unexplained()
     final.finish()
     error = held_out.estimated_error(fits, folds, final.x) if folds else None

@@ -41,12 +41,13 @@ class Readings:
         sd = problem.noise / np.sqrt(m) if problem.noise_norm == 2 else problem.noise / m * np.sqrt(np.pi / 2)
         self.noise: Any = getattr(problem, "noise_model", None) or Noise(sd=sd)
         self.undetected = self.noise.undetected(self.y)
+        self._net, self._censored = self.y - self.noise.background, self.undetected.any()
         self.informative = ~self.empty & ~self.undetected & (energy > _LEAST_ENERGY * along_levels)
 
     def residual(self, prediction: np.ndarray) -> np.ndarray:
         """y − A x. A reading that was not detected has a residual only if the prediction lies above its floor."""
-        residual = self.y - self.noise.background - prediction
-        if self.undetected.any():
+        residual = self._net - prediction
+        if self._censored:
             floor = 0.0 if self.noise.floor is None else self.noise.floor
             residual[self.undetected] = np.minimum(floor - prediction, 0.0)[self.undetected]
         return residual

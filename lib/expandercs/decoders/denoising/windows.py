@@ -13,9 +13,11 @@ from expandercs.compiled import kernel
 from expandercs.decoders.denoising.patches import THRESHOLD, mirrored
 from expandercs.threads import split
 
-_LENGTHS = (8, 32, 128)
+_LENGTHS = (16, 64)
 # Each sample lies in this many windows of each length.
 _OVERLAP = 4
+# The share of the steady power above the noise that is added to the pilot's.
+_BACKGROUND = 0.35
 # A thread takes a stretch of this many samples at a time.
 _STRETCH = 4096
 # BLAS does a product of this many multiplications on the calling thread, so its own threads change no bit.
@@ -90,11 +92,17 @@ def _windows(samples: np.ndarray, places: np.ndarray, length: int) -> np.ndarray
 def _shrink(coefficients: np.ndarray, pilots: np.ndarray, wiener: bool) -> np.ndarray:
     """Shrink all but each window's mean. Returns the weights: one over the variance of the noise let through."""
     count, length = coefficients.shape
-    gains, flat = np.empty((count, length), np.float32), pilots.reshape(-1)
-    flat_gains = gains.reshape(-1)
-    for place in range(len(flat)):
-        energy = flat[place] * flat[place]
-        flat_gains[place] = energy / (energy + np.float32(1)) if wiener else np.float32(energy > THRESHOLD**2)
+    gains = np.empty((count, length), np.float32)
+    if wiener:
+        background = _background(coefficients)
+        for window in range(count):
+            for frequency in range(length):
+                energy = pilots[window, frequency] * pilots[window, frequency] + background[frequency]
+                gains[window, frequency] = energy / (energy + np.float32(1))
+    else:
+        flat, flat_gains = coefficients.reshape(-1), gains.reshape(-1)
+        for place in range(len(flat)):
+            flat_gains[place] = abs(flat[place]) > np.float32(THRESHOLD)
     weight = np.empty(count, np.float32)
     for window in range(count):
         gains[window, 0], passed = 1, np.float32(0)
@@ -103,6 +111,23 @@ def _shrink(coefficients: np.ndarray, pilots: np.ndarray, wiener: bool) -> np.nd
             passed += gains[window, frequency] * gains[window, frequency]
         weight[window] = length / passed
     return weight
+
+
+@kernel(fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
+def _background(coefficients: np.ndarray) -> np.ndarray:
+    """The power at each frequency that is too weak for the pilot to keep, but shows over many windows together."""
+    count, length = coefficients.shape
+    power, reach = np.zeros(length, np.float32), length // 16
+    for window in range(count):
+        for frequency in range(length):
+            power[frequency] += min(coefficients[window, frequency] ** 2, np.float32(THRESHOLD**2))
+    background = np.empty(length, np.float32)
+    for frequency in range(length):
+        first, end, total = max(frequency - reach, 0), min(frequency + reach + 1, length), np.float32(0)
+        for near in range(first, end):
+            total += power[np.uint64(near)]
+        background[frequency] = _BACKGROUND * max(total / (count * (end - first)) - 1, 0)
+    return background
 
 
 @kernel

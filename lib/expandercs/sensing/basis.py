@@ -9,9 +9,9 @@ import pywt
 import scipy.fft
 
 from expandercs.checks import real_array, real_vector, whole_number
-from expandercs.sensing.convert import as_matrix
+from expandercs.sensing.convert import as_matrix, from_operator
 from expandercs.sensing.dense import DenseMatrix
-from expandercs.sensing.matrix import Matrix
+from expandercs.sensing.matrix import Matrix, is_operator
 from expandercs.sensing.sparse import SparseMatrix
 from expandercs.sensing.wavelets import WaveletTransform, check_wavelet, wavelet_names
 
@@ -35,6 +35,8 @@ class Basis(Matrix):
     >>> basis.synthesize([4, -2, 0, 0]).round(6)
     array([1., 1., 3., 3.])
     """
+
+    reentrant = True
 
     def __init__(self, name: str, shape: int | tuple[int, ...], levels: int | None = None) -> None:
         if not isinstance(name, str) or name not in ("dct", *wavelet_names()):
@@ -90,12 +92,13 @@ class Basis(Matrix):
         return f"Basis({self.name!r}, {self.signal_shape}{levels})"
 
 
-class _Composed(Matrix):
+class InBasis(Matrix):
     """A Ψ, known through its products."""
 
     def __init__(self, A: Matrix, synthesis: Matrix) -> None:
         super().__init__((A.shape[0], synthesis.shape[1]))
         self._A, self._synthesis = A, synthesis
+        self.reentrant = A.reentrant and synthesis.reentrant
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         return self._A.forward(self._synthesis.forward(x))
@@ -113,19 +116,25 @@ def in_basis(A: Matrix, basis: Any) -> tuple[Matrix, Callable[[np.ndarray], np.n
     if isinstance(basis, str | type):
         name = basis if isinstance(basis, str) else "dct"
         raise ValueError(f"basis must be a matrix or a basis with its shape, such as Basis({name!r}, {n})")
-    try:
-        synthesis = as_matrix(basis)
-    except ValueError as error:
-        raise ValueError(f"the basis is held to the same rules as A, and fails this one: {error}") from None
+    synthesis = _checked_synthesis(basis)
     if synthesis.shape[0] != n:
         hint = "; it should map coefficients to the signal, so pass its transpose" if synthesis.shape[1] == n else ""
         raise ValueError(f"the basis makes signals of length {synthesis.shape[0]}, but A has {n} columns{hint}")
     if isinstance(A, SparseMatrix) and isinstance(synthesis, SparseMatrix):
         return as_matrix(A.tocsc() @ synthesis.tocsc()), synthesis.forward
-    composed = _Composed(A, synthesis)
+    composed = InBasis(A, synthesis)
     if m * max(m, n, synthesis.shape[1]) <= _MOST_STORED_ENTRIES:
         return DenseMatrix(np.array([composed.adjoint_product(unit) for unit in np.eye(m)])), synthesis.forward
     return composed, synthesis.forward
+
+
+def _checked_synthesis(basis: Any) -> Matrix:
+    if is_operator(basis) and not isinstance(basis, Matrix):
+        return from_operator(basis, "the basis")
+    try:
+        return as_matrix(basis)
+    except ValueError as error:
+        raise ValueError(f"the basis is held to the same rules as A, and fails this one: {error}") from None
 
 
 def checked_shape(shape: Any) -> tuple[int, ...]:

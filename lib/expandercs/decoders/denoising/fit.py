@@ -5,7 +5,7 @@ That is denoising-based approximate message passing (Metzler, Maleki and Baraniu
 ways, without which it diverges on expanders: the mean is fitted apart, because its singular value is huge; the Onsager
 term is a fixed share of the last correction; and the denoiser's σ falls no faster than a fixed rate.
 
-Other matrices, such as a blur, get a short step on whitened rows, which is close to plug-and-play ADMM.
+Matrices on which that diverges, such as a blur, get shorter steps on whitened rows, much as in plug-and-play ADMM.
 """
 
 from collections.abc import Callable
@@ -39,14 +39,24 @@ class Pace:
     # How many iterations bring σ down for a typical signal.
     iterations: int
 
+    def at(self, iteration: int, full_step: float) -> tuple[float, float]:
+        """The step and the cooling. A long step overshoots on whatever the denoiser lets through whole.
+
+        That is the smoothest signals at first, hence the cap, and nearly all once σ is small, hence the late decay.
+        """
+        step = max(min(self.boldness * full_step, 12.0), self.least_step)
+        late = iteration - 5 * self.iterations // 8
+        if late <= 0:
+            return step, self.cooling
+        return max(step * 0.93**late, min(step, 2.0)), max(self.cooling, 0.85)
+
 
 BOLD = Pace(onsager=0.56, renewal=0.75, cooling=0.77, boldness=1.0, least_step=0.0, whiten=False, iterations=16)
 STEADY = Pace(onsager=0.7, renewal=1.0, cooling=0.86, boldness=0.3, least_step=1.5, whiten=True, iterations=28)
 CAUTIOUS = replace(STEADY, boldness=0.0, cooling=0.9, iterations=40)
 # While iterating, x is fitted to the noise too, so residuals understate its error.
 _LEAST_SHARE = 0.4
-# A denoiser lets the smoothest signals through whole, and a longer step overshoots on them.
-_LONGEST_STEP = 12.0
+_REHEATING = 2.5
 
 
 class Fit:
@@ -68,6 +78,16 @@ class Fit:
         other._use(used, noise)
         return other
 
+    def merged(self, others: list["Fit"], used: np.ndarray) -> "Fit":
+        """The mean of this fit and others, to go on with more rows. σ rises again, so that those rows can tell."""
+        fits, mean = [self, *others], copy(self)
+        mean.x = sum((fit.x for fit in others), self.x) / len(fits)
+        mean._prediction = np.mean([fit._prediction for fit in fits], axis=0)
+        mean._cavity = np.mean([fit._cavity * fit.used for fit in fits], axis=0)
+        mean.sigma *= _REHEATING
+        mean._use(used, self.noise)
+        return mean
+
     def step(self) -> None:
         pace, n = self.pace, len(self.x)
         self._cavity *= pace.renewal * pace.onsager * self.share + (1 - pace.renewal)
@@ -75,23 +95,23 @@ class Fit:
         if not self._exact:
             self._reweigh(self._cavity, _LEAST_SHARE)
         rows = max(self.share.sum(), 1e-9)
-        step = max(min(pace.boldness * n / rows, _LONGEST_STEP), pace.least_step)
+        step, cooling = pace.at(self.iterations, n / rows)
         if pace.whiten:
             correction = self._least_change(step * self._cavity)
         else:
             correction = self.readings.A.adjoint_product(step * self._weights * self._without_levels(self._cavity))
         spread = sqrt(dot(correction, correction) / n)
         # The first σ is that of a full step, however short this one is.
-        cooled = pace.cooling * self.sigma if self.iterations else spread * n / rows / step
+        cooled = cooling * self.sigma if self.iterations else spread * n / rows / step
         from_noise = 0.0 if self._exact else sqrt(self._tau * n * dot(self.share, 1 - self.share)) / rows
         self.sigma = max(spread, cooled, from_noise)
-        if self.sigma > 0:
+        if self.sigma > self.readings.resolution:
             correction += self.x
             self.x = self.denoise(correction, self.sigma, self.iterations)
         self._settle()
         self.iterations += 1
         self._least_sigma = min(self._least_sigma, self.sigma)
-        self.diverged = not self.sigma <= 4 * self._least_sigma
+        self.diverged = not self.sigma <= 4 * self._least_sigma + self.readings.resolution
 
     def finish(self) -> None:
         """Put back what the denoiser took away and the measurements vouch for."""

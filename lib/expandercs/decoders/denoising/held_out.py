@@ -11,7 +11,7 @@ _WANTED_ROWS, _WANTED_NOISY_ROWS = 192, 1024
 _MOST_HELD_OUT = 0.1
 _MOST_FOLDS = 4
 # The squared error falls about as this power of the number of rows.
-_DECAY = 2.0
+_DECAY = 3.0
 
 
 def folds_of(readings: Readings) -> list[np.ndarray]:
@@ -51,7 +51,11 @@ def _pooled(fits: list[Fit], folds: list[np.ndarray]) -> np.ndarray:
     """The residual, energy and noise variance of every held-out row."""
     return np.hstack(
         [
-            (fit.residual[rows], fit.readings.energy[rows], np.zeros(len(rows)) if fit.noise.exact else fit.variance()[rows])
+            (
+                fit.residual[rows],
+                fit.readings.energy[rows],
+                np.zeros(len(rows)) if fit.noise.exact else fit.variance()[rows],
+            )
             for fit, rows in zip(fits, folds, strict=True)
         ]
     )

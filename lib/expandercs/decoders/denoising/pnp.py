@@ -18,10 +18,9 @@ from expandercs.decoders.registry import decoder
 from expandercs.models.offers import offers_of
 
 # Fits go on while a few more iterations leave less than this share of the held-out misfit.
-_PROGRESS = 0.93
+_PROGRESS = 0.9
 # A level of noise that is to be learned is tried at these shares of the held-out residual's variance.
 _NOISE_SHARES = (0.1, 0.25, 0.45, 0.7)
-_P = dict(shared=0.5,last=0.375)
 
 
 class _Stopped(Exception):
@@ -61,7 +60,7 @@ def pnp(
     max_iterations: the most that any one fit takes. It stops sooner when the held-out error no longer falls.
     """
     shape = tuple(getattr(problem.model, "shape", problem.A.shape[1:]))
-    denoise = _flat_denoiser(denoiser, shape)
+    denoise = _flat_denoiser(denoiser, shape, problem.scale)
     limit = whole_number("max_iterations", max_iterations, 1)
     readings = Readings(problem, channels=shape[2] if len(shape) == 3 else 1)
     # The bold pace is stable only with a denoiser whose strength is known.
@@ -72,9 +71,9 @@ def pnp(
             status, fit = stopped.status, stopped.fit
             if status != "diverged":
                 break
-    message = "The iteration diverged. Check that the denoiser removes noise of the given σ and keeps the signal."
+    message = "the iterates grew; check that the denoiser removes noise of the given σ and keeps the signal"
     x = np.maximum(fit.x, 0.0) if problem.nonnegative else fit.x
-    return Estimate(x, status, fit.iterations, message=message if status == "diverged" else None)
+    return Estimate(x, status, fit.iterations, message=message if status == "diverged" else "")
 
 
 def _recovered(readings: Readings, denoise: Denoiser, pace: Pace, limit: int) -> Estimate:
@@ -99,11 +98,10 @@ def _recovered(readings: Readings, denoise: Denoiser, pace: Pace, limit: int) ->
         return fit
 
     # The first iterations find only the coarse shape, for which fewer rows do, so the folds share them.
-    shared = int(pace.iterations * _P["shared"])
-    fit = advanced(Fit(readings, without(*folds), noise, denoise, pace), min(shared, limit // 2))
+    fit = advanced(Fit(readings, without(*folds), noise, denoise, pace), min(2 * few, limit // 2))
     fits = [fit.branch(without(rows), noise) for rows in folds] if len(folds) > 1 else [fit]
     for fit in fits:
-        advanced(fit, pace.iterations - shared - few)
+        advanced(fit, few)
     while folds and fit.iterations < limit - few:
         before = held_out.misfit(fits, folds)
         for fit in fits:
@@ -113,12 +111,10 @@ def _recovered(readings: Readings, denoise: Denoiser, pace: Pace, limit: int) ->
     for level in unlearned if folds else ():
         fits = _with_best_level(level, fits, folds, lambda fit: advanced(fit, 2 * few))
 
-    final = fits[0].branch(everything, fits[0].noise)
-    if _P.get("white"):
+    final = fits[0].merged(fits[1:], everything)
+    if len(folds) > 1:  # The fewer the rows, the more they are correlated, and the less it costs to undo that.
         final.pace = replace(pace, whiten=True)
-    if _P.get("heat"):
-        final.sigma *= _P["heat"]
-    advanced(final, int(pace.iterations * _P["last"]))
+    advanced(final, 2 * few if len(folds) > 1 else 3 * few // 2)
     unexplained = final.unexplained()
     final.finish()
     error = held_out.estimated_error(fits, folds, final.x) if folds else None
@@ -150,18 +146,18 @@ def _with_best_level(level: str, fits: list[Fit], folds: list[np.ndarray], advan
 
 def _message(error: float | None, rows: int) -> str:
     if error is None:
-        return "The signal is only compressible, and the measurements are too few to spare any for judging the answer."
-    return f"The signal is only compressible; {rows} held-out measurements put the error near {100 * error:.2g}%."
+        return "the signal is only compressible, and the measurements are too few to spare any for judging the answer"
+    return f"the signal is only compressible; {rows} held-out measurements put the error near {float(f'{100 * error:.2g}'):g}%"
 
 
-def _flat_denoiser(denoiser: Any, shape: tuple[int, ...]) -> Denoiser:
+def _flat_denoiser(denoiser: Any, shape: tuple[int, ...], scale: float = 1.0) -> Denoiser:
     if callable(denoiser):
 
         def users(noisy: np.ndarray, sigma: float, turn: int) -> np.ndarray:
-            denoised = real_array("the denoiser's result", denoiser(noisy.reshape(shape), float(sigma)))
+            denoised = real_array("the denoiser's result", denoiser(noisy.reshape(shape) / scale, sigma / scale))
             if denoised.shape != shape:
                 raise ValueError(f"the denoiser was given shape {shape}, but returned shape {denoised.shape}")
-            return denoised.astype(np.float64, order="C").reshape(-1)
+            return np.multiply(denoised, scale, dtype=np.float64, order="C").reshape(-1)
 
         return users
     if not isinstance(denoiser, str) or denoiser not in ("dct", "tv"):

@@ -24,25 +24,21 @@ class Readings:
     energy: each row's squared norm without its part along the levels. An error of variance τ in each entry of x
         gives a row's residual the variance τ · energy.
     informative: the rows that see more than the levels and hold a value.
+    resolution: a change to x that is smaller than this is lost in the rounding of y.
     """
 
     def __init__(self, problem: Problem, channels: int) -> None:
         self.problem, self.A, self.y = problem, problem.A, problem.y
-        m, n = self.A.shape
-        self.responses = np.array([self.A.forward(np.tile(unit, n // channels)) for unit in np.eye(channels)])
-        along_levels = np.square(self.responses).sum(axis=0) * channels / n
-        energy = _centred_energy(self.A, along_levels, channels)
-        self.energy = np.maximum(energy, _LEAST_ENERGY * along_levels)
-        self.empty = self.energy <= 1e-24 * self.energy.max()
-        self.energy[self.empty] = self.energy.max() or 1.0
-        if along_levels.sum() <= 1e-20 * energy.sum():  # Rounding must not pass for a measurement of the level.
-            self.responses[:] = 0
+        rows = self.A.shared(("pnp", channels), lambda: _Rows(self.A, channels))
+        self.responses, self.energy, self.empty = rows.responses, rows.energy, rows.empty
         # A bound is taken to be about what the noise amounts to.
+        m = len(self.y)
         sd = problem.noise / np.sqrt(m) if problem.noise_norm == 2 else problem.noise / m * np.sqrt(np.pi / 2)
-        self.noise: Any = getattr(problem, "noise_model", None) or Noise(sd=sd)
+        self.noise: Any = problem.noise_model or Noise(sd=sd)
         self.undetected = self.noise.undetected(self.y)
         self._net, self._censored = self.y - self.noise.background, self.undetected.any()
-        self.informative = ~self.empty & ~self.undetected & (energy > _LEAST_ENERGY * along_levels)
+        self.informative = rows.see_detail & ~self.undetected
+        self.resolution = 1e-14 * float(np.median(np.abs(self.y) / np.sqrt(self.energy)))
 
     def residual(self, prediction: np.ndarray) -> np.ndarray:
         """y − A x. A reading that was not detected has a residual only if the prediction lies above its floor."""
@@ -57,6 +53,22 @@ class Readings:
         if noise.kind == "counts":
             return np.maximum(prediction + noise.background, 1.0)
         return np.square(noise.relative * prediction) + np.square(noise.sd)
+
+
+class _Rows:
+    """The part of `Readings` that depends on the matrix alone."""
+
+    def __init__(self, A: Matrix, channels: int) -> None:
+        n = A.shape[1]
+        self.responses = np.array([A.forward(np.tile(unit, n // channels)) for unit in np.eye(channels)])
+        along_levels = np.square(self.responses).sum(axis=0) * channels / n
+        energy = _centred_energy(A, along_levels, channels)
+        self.energy = np.maximum(energy, _LEAST_ENERGY * along_levels)
+        self.empty = self.energy <= 1e-24 * self.energy.max()
+        self.energy[self.empty] = self.energy.max() or 1.0
+        self.see_detail = ~self.empty & (energy > _LEAST_ENERGY * along_levels)
+        if along_levels.sum() <= 1e-12 * energy.sum():  # Rounding must not pass for a measurement of the level.
+            self.responses[:] = 0
 
 
 def _centred_energy(A: Matrix, along_levels: np.ndarray, channels: int) -> np.ndarray:

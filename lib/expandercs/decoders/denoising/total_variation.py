@@ -40,7 +40,9 @@ def _add_divergence(start: int, stop: int, target: np.ndarray, field: np.ndarray
             above, down, across = field[0, channel, row], field[0, channel, row + 1], field[1, channel, row + 1]
             given, line = target[channel, row], x[channel, row]
             for column in range(len(line)):
-                line[column] = given[column] + down[column + 1] - above[column + 1] + across[column + 1] - across[column]
+                line[column] = (
+                    given[column] + down[column + 1] - above[column + 1] + across[column + 1] - across[column]
+                )
 
 
 @kernel(error_model="numpy")

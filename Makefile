@@ -3,7 +3,7 @@ CORES ?= 16
 SCALE ?=
 BIN := .venv/bin
 
-.PHONY: results test lint test-cluster bench schema pins
+.PHONY: results test lint test-installs test-cluster bench schema pins
 
 results: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) $(if $(SCALE),--config scale=$(SCALE))
@@ -19,6 +19,9 @@ lint: .venv/installed
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
+test-installs: .venv/installed
+	tests/installs.sh
+
 # Needs root and Slurm's Debian packages: see docs/clusters.md.
 test-cluster: .venv/installed
 	tests/cluster/with_slurm.sh $(BIN)/pytest tests/cluster
@@ -31,11 +34,11 @@ schema: .venv/installed
 	$(BIN)/python -c 'import json, expandercs.experiments.config as c; print(json.dumps(c.json_schema(), indent=1))' \
 		> workflow/schemas/config.schema.json
 
-# Needs uv. The pins hold for every platform and for Python 3.11 and later.
+# The pins hold for every platform and for Python 3.11 and later.
 pins:
-	uv pip compile pyproject.toml --quiet --universal --no-header --no-annotate --python-version 3.11 \
+	$(BIN)/uv pip compile pyproject.toml --quiet --universal --no-header --no-annotate --python-version 3.11 \
 		--extra dev --extra cluster -o envs/requirements.txt
-	uv pip compile pyproject.toml --quiet --universal --no-header --no-annotate --python-version 3.11 \
+	$(BIN)/uv pip compile pyproject.toml --quiet --universal --no-header --no-annotate --python-version 3.11 \
 		--extra bench --constraint envs/requirements.txt -o envs/requirements-bench.txt
 
 .venv/installed: envs/requirements.txt pyproject.toml

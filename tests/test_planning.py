@@ -40,7 +40,9 @@ def test_says_when_no_m_is_enough():
     assert (plan.reached, plan.m) == (False, 48)
 
 
-@pytest.mark.parametrize("model", [None, xcs.Tree(64), xcs.Blocks(64, 4), xcs.Clusters((8, 8)), xcs.CEMD((16, 4), 3, 5)])
+@pytest.mark.parametrize(
+    "model", [None, xcs.Tree(64), xcs.Blocks(64, 4), xcs.Clusters((8, 8)), xcs.CEMD((16, 4), 3, 5)]
+)
 def test_supports_have_the_size_asked_for(model):
     assert random_support(model, 64, 12, np.random.default_rng(0)).sum() == 12
 

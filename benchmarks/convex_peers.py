@@ -1,11 +1,11 @@
 """Other solvers for group basis pursuit, each set up as an expert would.
 
-Each takes a CSC matrix with unit columns, y, the size of the consecutive groups and an effort from 0 up, and returns x.
+A `Peer` takes a CSC matrix with unit columns, y, the size of the consecutive groups and an effort from 0 up, and returns x.
 """
 
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import scipy.sparse
@@ -22,7 +22,11 @@ def group_lengths(x: np.ndarray, size: int) -> np.ndarray:
 
 
 def run_spgl1(A: scipy.sparse.csc_array, y: np.ndarray, size: int, tolerance: float, iterations: int) -> np.ndarray:
-    """spgl1 with a vectorised projector on the ℓ2,1 ball, which is faster than the one that it ships."""
+    return spgl1_report(A, y, size, iter_lim=iterations, bp_tol=tolerance, opt_tol=tolerance)[0]
+
+
+def spgl1_report(A: scipy.sparse.csc_array, y: np.ndarray, size: int, **options: float) -> tuple[np.ndarray, dict]:
+    """spgl1's x and history, with a vectorised projector on the ℓ2,1 ball that is faster than the one it ships."""
     from spgl1 import spgl1
 
     def project(x: np.ndarray, _: float, radius: float) -> np.ndarray:
@@ -33,16 +37,15 @@ def run_spgl1(A: scipy.sparse.csc_array, y: np.ndarray, size: int, tolerance: fl
         kept = np.maximum(lengths - threshold, 0) / np.maximum(lengths, 1e-300)
         return (x.reshape(-1, size) * kept[:, None]).reshape(-1)
 
-    return spgl1(
+    x, _, _, history = spgl1(
         A,
         y,
-        iter_lim=iterations,
-        bp_tol=tolerance,
-        opt_tol=tolerance,
         project=project,
         primal_norm=lambda x, _: group_lengths(x, size).sum(),
         dual_norm=lambda x, _: group_lengths(x, size).max(),
-    )[0]
+        **options,
+    )
+    return x, history
 
 
 def screened(peer: Peer) -> Peer:
@@ -140,3 +143,44 @@ def highs(A: scipy.sparse.csc_array, y: np.ndarray, size: int, effort: int) -> n
         return np.zeros(n)
     found = linprog(np.ones(2 * n), A_eq=scipy.sparse.hstack([A, -A]), b_eq=y, options={"time_limit": TIME_CAP})
     return found.x[:n] - found.x[n:] if found.success else np.zeros(n)
+
+
+def lasso_objective(A: scipy.sparse.csc_array, y: np.ndarray, size: int, penalty: float, x: np.ndarray) -> float:
+    return np.sum((y - A @ x) ** 2) / 2 + penalty * group_lengths(x, size).sum()
+
+
+def skglm_lasso(A: scipy.sparse.csc_array, y: np.ndarray, size: int, penalty: float, gap: float) -> Callable:
+    """The call with the loosest tolerance that leaves this duality gap, which skglm does not compute itself."""
+    from skglm.datafits import Quadratic
+    from skglm.penalties import L1, WeightedGroupL2
+    from skglm.solvers import AndersonCD, GroupBCD
+
+    (m, n), options = A.shape, {"p0": 100, "max_iter": 100, "max_epochs": 1000, "fit_intercept": False}
+    groups = np.arange(0, n + 1, size, dtype=np.int32), np.arange(n, dtype=np.int32)
+
+    def call(tolerance: float) -> np.ndarray:
+        if size == 1:
+            return AndersonCD(tol=tolerance, **options).solve(A, y, Quadratic(), L1(penalty / m))[0]
+        norm = WeightedGroupL2(penalty / m, np.ones(n // size), *groups)
+        return GroupBCD(tol=tolerance, **options).solve(A, y, _unit_column_datafit()(*groups), norm)[0]
+
+    for tolerance in penalty / m * np.geomspace(1e-5, 1e-8, 7):
+        x = call(tolerance)
+        u = y - A @ x
+        u *= min(1.0, penalty / group_lengths(A.T @ u, size).max())
+        if lasso_objective(A, y, size, penalty, x) - (y @ u - u @ u / 2) <= gap:
+            return partial(call, tolerance)
+    raise RuntimeError("skglm did not reach the gap")
+
+
+def celer_lasso(A: scipy.sparse.csc_array, y: np.ndarray, size: int, penalty: float, gap: float) -> Callable:
+    """The call that stops at this duality gap, by celer's own certificate. Its tolerance is a share of ‖y‖₂²."""
+    from celer import celer_path
+
+    kind = {"pb": "lasso"} if size == 1 else {"pb": "grouplasso", "groups": size}
+    call = partial(
+        celer_path, A, y, alphas=[penalty / len(y)], p0=100, prune=1, max_iter=100, tol=gap / (y @ y), **kind
+    )
+    if (reached := call()[2][0] * len(y)) > 1.01 * gap:
+        raise RuntimeError(f"celer reached a gap of {reached:.1e} in place of {gap:.1e}")
+    return call

@@ -11,7 +11,8 @@ from expandercs.decoders import registry
 from expandercs.decoders.problem import STATUSES
 from expandercs.sensing.bit_tests import BitTests
 
-pytestmark = pytest.mark.parametrize("name", registry.BUILT_IN)
+# `pnp` serves no sparse signal; tests/decoders/test_pnp.py holds it to the same promises.
+pytestmark = pytest.mark.parametrize("name", [name for name in registry.BUILT_IN if name != "pnp"])
 
 M, N = 400, 800
 MODEL = xcs.Blocks(N, size=3, k=3)

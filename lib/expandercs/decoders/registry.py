@@ -29,6 +29,8 @@ BUILT_IN = {
     "am-cosamp": "greedy.cosamp",
     "am-iht-rip1": "greedy.am_iht_rip1",
     "belief": "bayesian.belief",
+    "sampler": "bayesian.sampler.decoder",
+    "pnp": "denoising.pnp",
     "auto": "auto",
 }
 

@@ -9,7 +9,7 @@ from expandercs.decoders.denoising.readings import Readings
 _WANTED_ROWS, _WANTED_NOISY_ROWS = 192, 1024
 # A fit gives up no more than this share of the rows. A small problem makes up for it with several fits.
 _MOST_HELD_OUT = 0.1
-_MOST_FOLDS = 4
+_MOST_FOLDS = 3
 # The squared error falls about as this power of the number of rows.
 _DECAY = 3.0
 

@@ -10,6 +10,7 @@ from expandercs.pipeline.plan import Plan
 from pipeline_tools import CHECKOUT
 
 DEFAULTS = read_config(CHECKOUT / "config.yaml")
+BUILT_IN = resolve([DEFAULTS])
 OWN = {"n": 100, "measurements": [40], "signals": [{"kind": "sparse", "k": 3}], "decoders": ["l1"]}
 
 
@@ -19,6 +20,17 @@ def test_every_target_is_planned_at_every_scale_in_a_few_hundred_jobs(scale):
     assert config.selected == catalog.names()
     plan = Plan(config)
     assert sum(len(plan.chunks(name)) for name in config.selected) < 600
+
+
+@pytest.mark.parametrize("name", catalog.names())
+def test_each_experiment_has_its_heading_title_and_caption(name):
+    assert all(text and isinstance(text, str) for text in BUILT_IN.section(name).values())
+
+
+def test_a_users_grid_takes_the_place_of_a_built_in_experiment_of_its_name():
+    config = resolve([DEFAULTS, {"custom": {"rip1": OWN}}])
+    assert [name.partition(".")[0] for name in Plan(config).chunks("rip1")] == ["l1"]
+    assert resolve([DEFAULTS, config.resolved()]).settings["rip1"].n == 100
 
 
 def test_a_later_layer_wins_over_a_scales_own_section():

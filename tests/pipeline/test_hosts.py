@@ -47,6 +47,13 @@ def test_use_as_a_module_with_a_prefix(tmp_path):
     assert "Nothing to be done" in snakemake(tmp_path, "first", "sketches_video_frames", *run, home=tmp_path)
 
 
+def test_a_users_grid_may_have_the_name_of_a_built_in_experiment(tmp_path):
+    with_grid(tmp_path, GRID.replace("[eiht, mine]", "[l0]").replace("mine", "cemd_seismic"))
+    snakemake(tmp_path, "--cores", 2, "--configfile", "grid.yaml")
+    assert "Your own grid" in (tmp_path / "results/smoke/report.html").read_text(encoding="utf-8")
+    assert "\tl0\t" in (tmp_path / "results/smoke/tables/cemd_seismic.tsv").read_text(encoding="utf-8")
+
+
 def test_jobs_find_the_package_in_a_conda_environment_that_lacks_it(tmp_path):
     base = tmp_path / "conda"
     # Without its site-packages, this Python knows no installed copy of the package.

@@ -1,6 +1,5 @@
 from dataclasses import asdict
 
-from expandercs.experiments import catalog
 from expandercs.experiments.grid import CLIPS
 from expandercs.figures import TEMPLATE
 from expandercs.pipeline.fingerprint import drawing, hooks
@@ -10,10 +9,11 @@ from expandercs.signals import datasets
 
 pipeline = Pipeline(workflow, HOME, config)
 plan, code, resources_for = pipeline.plan, pipeline.code, pipeline.resources_for
+module_name, section = plan.config.module_name, plan.config.section
 
 SCALE = plan.config.scale
 SELECTED = plan.config.selected
-JUDGED = [experiment for experiment in SELECTED if hasattr(catalog.load(experiment), "claims")]
+JUDGED = [experiment for experiment in SELECTED if hasattr(plan.config.module(experiment), "claims")]
 CONDA = "../../envs/environment.yaml"
 
 
@@ -39,4 +39,4 @@ def chunk_of(decoder):
 
 
 def has_pictures(w):
-    return hasattr(catalog.load(w.experiment), "pictures")
+    return hasattr(plan.config.module(w.experiment), "pictures")

@@ -20,6 +20,7 @@ for decoder in (*pipeline.decoders, MEASURE):
         resources:
             **resources_for(lambda w, chunk=chunk: chunk(w).cost),
         params:
+            module=lambda w: module_name(w.experiment),
             # Snakemake does not watch a parameter that derives from the input, so `digest` stands for this long one.
             cells=lambda w, input, chunk=chunk: chunk(w).described(input),
             digest=lambda w, chunk=chunk: chunk(w).digest,

@@ -7,8 +7,8 @@ rule figure:
         png=report(
             "results/{scale}/figures/{experiment}.png",
             caption="../report/figure.rst",
-            category=lambda w: catalog.paper_of(w.experiment),
-            labels=lambda w: {"target": w.experiment, "title": catalog.load(w.experiment).TITLE},
+            category=lambda w: section(w.experiment)["paper"],
+            labels=lambda w: {"target": w.experiment, "title": section(w.experiment)["title"]},
         ),
         pdf="results/{scale}/figures/{experiment}.pdf",
     log:
@@ -18,8 +18,9 @@ rule figure:
     resources:
         **resources_for(lambda w: plan.summary_cost(w.experiment)),
     params:
-        caption=lambda w: catalog.load(w.experiment).CAPTION,
-        code=lambda w: code("figure.py", drawing(w.experiment)),
+        module=lambda w: module_name(w.experiment),
+        caption=lambda w: section(w.experiment)["caption"],
+        code=lambda w: code("figure.py", drawing(module_name(w.experiment))),
     script:
         "../scripts/figure.py"
 
@@ -44,7 +45,7 @@ rule report:
         **resources_for(lambda w: plan.summary_cost(*SELECTED)),
     params:
         scale=lambda w: SCALE,
-        sections=[catalog.section(experiment) for experiment in SELECTED],
+        sections=[section(experiment) for experiment in SELECTED],
         code=lambda w: code("report.py", text=TEMPLATE.read_text(encoding="utf-8")),
     script:
         "../scripts/report.py"

@@ -13,9 +13,10 @@ rule table:
     resources:
         **resources_for(lambda w: plan.summary_cost(w.experiment)),
     params:
+        module=lambda w: module_name(w.experiment),
         settings=lambda w: plan.settings(w.experiment),
         plugins=lambda w: plan.plugins(w.experiment),
-        code=lambda w: code("table.py", hooks(w.experiment, "table")),
+        code=lambda w: code("table.py", hooks(module_name(w.experiment), "table")),
     script:
         "../scripts/table.py"
 

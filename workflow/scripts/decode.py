@@ -10,6 +10,7 @@ with running(snakemake):
 
     run_chunk(
         snakemake.wildcards.experiment,
+        snakemake.params.module,
         snakemake.params.cells,
         snakemake.params.plugins,
         snakemake.params.code,

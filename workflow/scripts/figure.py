@@ -9,7 +9,7 @@ with running(snakemake):
     from expandercs.figures.render import render
 
     render(
-        snakemake.wildcards.experiment,
+        snakemake.params.module,
         snakemake.input.table,
         optional(snakemake.input.pictures),
         list(snakemake.output),

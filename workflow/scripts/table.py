@@ -9,7 +9,7 @@ with running(snakemake):
     from expandercs.experiments.tables import table
 
     table(
-        snakemake.wildcards.experiment,
+        snakemake.params.module,
         snakemake.params.settings,
         snakemake.params.plugins,
         listed(snakemake.input.parts),

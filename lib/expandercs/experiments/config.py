@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, Field, ValidationError
@@ -51,6 +52,20 @@ class Config:
     # The file of each decoder that a plug-in defines.
     plugins: dict[str, str]
     settings: dict[str, BaseSettings]
+    # The user's own grids. One may have the name of a built-in experiment, and then takes its place.
+    custom: frozenset[str]
+
+    def module_name(self, experiment: str) -> str:
+        """The name of the experiment's module in the catalog and in `figures`."""
+        return catalog.CUSTOM if experiment in self.custom else experiment
+
+    def module(self, experiment: str) -> ModuleType:
+        return catalog.load(self.module_name(experiment))
+
+    def section(self, experiment: str) -> dict[str, str]:
+        """What the report says of the experiment."""
+        module, paper = self.module(experiment), catalog.paper_of(self.module_name(experiment))
+        return {"name": experiment, "paper": paper, "title": module.TITLE, "caption": module.CAPTION}
 
     def resolved(self) -> dict[str, Any]:
         """A config that gives the same run again."""
@@ -61,8 +76,8 @@ class Config:
             "experiments": self.selected,
             "video": self.video.model_dump(),
             "plugins": list(dict.fromkeys(self.plugins.values())),
-            "grids": {name: grid for name, grid in grids.items() if catalog.is_built_in(name)},
-            "custom": {name: grid for name, grid in grids.items() if not catalog.is_built_in(name)},
+            "grids": {name: grid for name, grid in grids.items() if name not in self.custom},
+            "custom": {name: grid for name, grid in grids.items() if name in self.custom},
         }
 
 
@@ -76,13 +91,14 @@ def resolve(layers: Sequence[Mapping[str, Any]]) -> Config:
             advice = suggestion(name, catalog.names())
             raise ValueError(f"config, at grids: unknown experiment {name!r}; {advice} Your own go under 'custom'.")
     for name in top.custom:
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or _RESERVED.match(name) or catalog.is_built_in(name):
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or _RESERVED.match(name):
             raise ValueError(f"config, at custom: {name!r} must be a new name of ASCII letters, digits and underscores")
 
     settings = {}
-    for section, name in [*(("grids", name) for name in catalog.names()), *(("custom", name) for name in top.custom)]:
-        grids = [catalog.default_grid(name), *(layer.get(section, {}).get(name, {}) for layer in layers)]
-        model = catalog.load(name).Settings
+    for name in [*(name for name in catalog.names() if name not in top.custom), *top.custom]:
+        section, module = ("custom", catalog.CUSTOM) if name in top.custom else ("grids", name)
+        grids = [catalog.default_grid(module), *(layer.get(section, {}).get(name, {}) for layer in layers)]
+        model = catalog.load(module).Settings
         # A mistake in another scale's section is named now, and not on the day that scale is run.
         for scale in SCALES:
             _check_keys(model, _merged([grid.get(scale) or {} for grid in grids], name), f"{section}.{name}.{scale}")
@@ -93,7 +109,7 @@ def resolve(layers: Sequence[Mapping[str, Any]]) -> Config:
     for name in selected:
         if name not in settings:
             raise ValueError(f"config, at experiments: unknown experiment {name!r}; {suggestion(name, settings)}")
-    return Config(top.scale, selected, top.video, plugins, settings)
+    return Config(top.scale, selected, top.video, plugins, settings, frozenset(top.custom))
 
 
 def _normalised(layer: Mapping[str, Any]) -> dict[str, Any]:

@@ -26,10 +26,11 @@ _MOST_TRACEBACKS = 3
 
 
 class Runner:
-    def __init__(self, experiment: str) -> None:
+    def __init__(self, experiment: str, module: str | None = None) -> None:
+        """`module` names the catalog's module, if that is not the experiment's own."""
         self.rows: list[Row] = []
         self._experiment = experiment
-        self._module = catalog.load(experiment)
+        self._module = catalog.load(module or experiment)
         self._warmed: set[tuple[str | None, str]] = set()
         self._raised = 0
 

@@ -25,12 +25,12 @@ TOTALS = {"total_raised": RAISED, "total_timed_out": TIMED_OUT, "total_skipped":
 Result = TypeVar("Result")
 
 
-def table(experiment: str, settings: dict[str, Any], plugins: list[str], parts: list[str], **outputs: str) -> None:
+def table(module: str, settings: dict[str, Any], plugins: list[str], parts: list[str], **outputs: str) -> None:
     rows = pa.concat_tables(read_rows(Path(part)) for part in parts)
     rows = rows.sort_by([(name, "ascending") for name in ("decoder", "variant", "point", "trial")])
     trials = to_frame(rows)
-    _announce(experiment, trials)
-    numbers = _from_trials("table", experiment, trials, settings, plugins, lambda: summarise(trials, ["decoder"]))
+    _announce(trials)
+    numbers = _from_trials("table", module, trials, settings, plugins, lambda: summarise(trials, ["decoder"]))
     if "source" not in numbers:
         numbers = numbers.assign(source=", ".join(sorted(trials.source.unique())))
     totals = {column: int((trials.status == status).sum()) for column, status in TOTALS.items()}
@@ -94,7 +94,8 @@ def _unanswered(trials: pd.DataFrame) -> pd.Series:
     return trials.status.isin(TOTALS.values()) & trials.error.isna()
 
 
-def _announce(experiment: str, trials: pd.DataFrame) -> None:
+def _announce(trials: pd.DataFrame) -> None:
+    experiment = ", ".join(trials.experiment.unique())
     verbs = {RAISED: "raised an exception", TIMED_OUT: "hit the time limit", SKIPPED: "were skipped"}
     for (status, decoder), rows in trials[trials.status.isin(verbs)].groupby(["status", "decoder"]):
         first = f" ({rows.message.iloc[0]})" if rows.message.iloc[0] else ""

@@ -16,10 +16,12 @@ from expandercs.experiments.runner import Runner
 log = logging.getLogger(__name__)
 
 
-def run_chunk(experiment: str, cells: list[dict[str, Any]], plugins: list[str], code: str, output: str) -> None:
+def run_chunk(
+    experiment: str, module: str, cells: list[dict[str, Any]], plugins: list[str], code: str, output: str
+) -> None:
     for plugin in plugins:
         load_plugin(Path(plugin))
-    runner = Runner(experiment)
+    runner = Runner(experiment, module)
     for fields in cells:
         inputs = {name: load_input(*stored) for name, stored in fields.pop("inputs").items()}
         runner.run(Cell(**fields), inputs)

@@ -24,9 +24,9 @@ def draw(table: pd.DataFrame) -> Figure:
         _errors(column[2], column[3], table[(table.study != "success") & (table.decoder == decoder)], decoder)
     for panel in grid[:, 1:].flat:
         panel.set_ylabel("")
-    for panel, place in zip(grid[:, 0], ("lower right", None, "upper right", "upper right"), strict=True):
-        if place and panel.get_legend_handles_labels()[0]:
-            panel.legend(loc=place, fontsize=7)
+    for panel, place in ((grid[0, 0], "lower right"), (grid[2, 0], "upper right"), (grid[3, 0], "upper right")):
+        if panel.lines:
+            panel.legend(loc=place, fontsize=6.5, handletextpad=0.4)
     return figure
 
 

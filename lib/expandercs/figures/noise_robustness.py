@@ -19,7 +19,9 @@ def draw(table: pd.DataFrame) -> Figure:
         for decoder, variant in zip(table.decoder, table.variant, strict=True)
     ]
     table = table.assign(run=names)
-    best_first = np.log(table.median_over_oracle).groupby(table.run).mean().sort_values().index
+    # A level at which a decoder gives no answer counts against it.
+    levels = table.pivot(index=["run", "signal"], columns="snr_db", values="median_over_oracle").fillna(_DARKEST)
+    best_first = np.log(levels).mean(axis=1).groupby("run").mean().sort_values().index
     size = max(3.5, 1.3 + 0.6 * table.snr_db.nunique()), 1.3 + 0.26 * len(best_first)
     figure, axes = panels(1, len(signals), *size, sharey=True)
     for panel, signal in zip(axes, signals, strict=True):

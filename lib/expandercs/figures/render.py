@@ -22,18 +22,18 @@ _FAULTS = {
 }
 
 
-def render(experiment: str, tsv: str, pictures: str | None, outputs: list[str]) -> None:
+def render(module: str, tsv: str, pictures: str | None, outputs: list[str]) -> None:
     apply_theme()
     table = read_table(tsv)
-    draw = import_module(f"expandercs.figures.{catalog.module_name(experiment)}").draw
+    draw = import_module(f"expandercs.figures.{catalog.module_name(module)}").draw
     try:
         figure = draw(table, dict(np.load(pictures))) if pictures else draw(table)
     except Exception:
         if not table[list(_FAULTS)].to_numpy().any():
             raise
-        log.warning("%s: too many trials are without an answer to draw the figure", experiment, exc_info=True)
+        log.warning("%s: too many trials are without an answer to draw the figure", tsv, exc_info=True)
         figure = Figure(figsize=(6, 1))
-        figure.text(0.5, 0.5, f"{experiment}: too many trials are without an answer to draw this.", ha="center")
+        figure.text(0.5, 0.5, "Too many trials are without an answer to draw this.", ha="center")
     if notes := warnings_of(table):
         figure.text(0.5, 1.005, "\n".join(notes), ha="center", va="bottom", color="#B2182B", fontsize=8)
     for output in outputs:

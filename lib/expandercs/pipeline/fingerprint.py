@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 from expandercs.decoders.registry import BUILT_IN
-from expandercs.experiments import catalog
 
 _PACKAGE = "expandercs"
 _LIBRARY = Path(__file__).parents[2]
@@ -97,12 +96,12 @@ def symbols_of(module: str, *names: str) -> list[Symbol]:
     return [(file, name) for name in names] or [(file, None)]
 
 
-def hooks(experiment: str, *names: str) -> list[Symbol]:
-    return symbols_of(f"experiments.catalog.{catalog.module_name(experiment)}", *names)
+def hooks(module: str, *names: str) -> list[Symbol]:
+    return symbols_of(f"experiments.catalog.{module}", *names)
 
 
-def drawing(experiment: str) -> list[Symbol]:
-    return symbols_of(f"figures.{catalog.module_name(experiment)}")
+def drawing(module: str) -> list[Symbol]:
+    return symbols_of(f"figures.{module}")
 
 
 def decoder_symbols(name: str, plugin: str | None = None) -> list[Symbol]:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from expandercs.decoders import registry
-from expandercs.experiments import catalog
 from expandercs.experiments.config import Config
 from expandercs.experiments.grid import CLIPS, STAND_IN, Cell, Data, Frames, Need, RawClip, canonical
 from expandercs.experiments.runner import HOOKS
@@ -112,7 +111,7 @@ class Chunk:
     @property
     def symbols(self) -> Iterator[Symbol]:
         """The code that the job reaches only by name."""
-        yield from hooks(self.experiment, *HOOKS)
+        yield from hooks(self.plan.config.module_name(self.experiment), *HOOKS)
         for name in self.decoders:
             yield from decoder_symbols(name, self.plan.config.plugins.get(name))
         for need in self._places:
@@ -135,11 +134,11 @@ class Plan:
 
     def _checked_cells(self, experiment: str) -> list[Cell]:
         settings = self.config.settings[experiment]
-        return checked_cells(experiment, catalog.load(experiment).cells(settings), settings.time_limit)
+        return checked_cells(experiment, self.config.module(experiment).cells(settings), settings.time_limit)
 
     def _chunks(self, experiment: str) -> dict[str, Chunk]:
         """Each job's cells, under the name "<decoder>.<chunk>"."""
-        pieces = chunked(self._cells(experiment), searches=hasattr(catalog.load(experiment), "search"))
+        pieces = chunked(self._cells(experiment), searches=hasattr(self.config.module(experiment), "search"))
         return {f"{cells[0].decoder or MEASURE}.{name}": Chunk(self, experiment, cells) for name, cells in pieces}
 
     def _chunks_of(self, experiments: tuple[str, ...]) -> list[Chunk]:

@@ -44,12 +44,6 @@ def paper_of(experiment: str) -> str:
     return getattr(load(experiment), "PAPER", BEYOND)
 
 
-def section(experiment: str) -> dict[str, str]:
-    """What the report says of the experiment."""
-    module = load(experiment)
-    return {"name": experiment, "paper": paper_of(experiment), "title": module.TITLE, "caption": module.CAPTION}
-
-
 @cache
 def default_grid(experiment: str) -> dict[str, Any]:
     file = Path(__file__).with_name(f"{experiment}.yaml")

@@ -32,7 +32,7 @@ CAPTION = (
 )
 
 # (n, nonzeros): the Gaussian matrix's error, the expander's error, and their times in seconds.
-PAPER = {
+_REPORTED = {
     (10_000, 300): (8.6e-7, 3.3e-6, 24.3, 5.8),
     (10_000, 400): (8.2e-6, 3.4e-6, 27.5, 6.2),
     (10_000, 500): (8.6e-6, 3.2e-6, 27.8, 6.0),
@@ -121,7 +121,7 @@ def table(trials: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     grid = pd.DataFrame(settings.points())[[*keys, "m", "d", "stored"]].drop_duplicates()
     rows = grid.merge(summarise(trials, keys).drop(columns="mean_psnr"), how="left")
     rows = rows.fillna({"trials": 0, "source": trials.source.iloc[0]})
-    reported = np.array([PAPER.get(key, [np.nan] * 4) for key in zip(rows.n, rows.nonzeros, strict=True)])
+    reported = np.array([_REPORTED.get(key, [np.nan] * 4) for key in zip(rows.n, rows.nonzeros, strict=True)])
     dense = rows.matrix == "gaussian"
     rows["paper_error"] = np.where(dense, reported[:, 0], reported[:, 1])
     rows["paper_seconds"] = np.where(dense, reported[:, 2], reported[:, 3])

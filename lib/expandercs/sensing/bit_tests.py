@@ -5,13 +5,14 @@ import scipy.sparse
 
 from expandercs.sensing.expander import MOST_ROWS, MOST_STORED_EDGES, Expander
 from expandercs.sensing.matrix import Matrix
+from expandercs.sensing.polynomial_graph import PolynomialGraph
 from expandercs.sensing.sketch import add_columns
 
 _COLUMNS_AT_ONCE = 2**14
 
 
 class BitTests(Matrix):
-    """The row tensor product of `expander(buckets, n, d, seed)` with the bit-test matrix.
+    """The row tensor product of `expander(buckets, n, d, seed)`, or of an explicit graph, with the bit-test matrix.
 
     Each bucket has `width` = 1 + ⌈log₂ n⌉ consecutive rows. The first sums the bucket's entries, and row 1 + t sums
     those whose index has bit t set. Stored sketches depend on this layout, so it must never change.
@@ -19,8 +20,10 @@ class BitTests(Matrix):
 
     reentrant = True
 
-    def __init__(self, buckets: int, n: int, d: int = 4, seed: int = 0) -> None:
-        self.graph = Expander(buckets, n, d, seed)
+    def __init__(self, buckets: int, n: int, d: int = 4, seed: int = 0, explicit: bool = False) -> None:
+        if explicit and seed:
+            raise ValueError("an explicit graph has no seed")
+        self.graph = PolynomialGraph(buckets, n, d) if explicit else Expander(buckets, n, d, seed)
         self.buckets, n = self.graph.shape
         self.width = 1 + (n - 1).bit_length()
         if self.buckets * self.width > MOST_ROWS:
@@ -62,4 +65,5 @@ class BitTests(Matrix):
         return product
 
     def __repr__(self) -> str:
-        return f"BitTests(buckets={self.buckets}, n={self.shape[1]}, d={self.graph.d}, seed={self.graph.seed})"
+        origin = f"seed={self.graph.seed}" if isinstance(self.graph, Expander) else "explicit=True"
+        return f"BitTests(buckets={self.buckets}, n={self.shape[1]}, d={self.graph.d}, {origin})"

@@ -1,6 +1,5 @@
 """The explicit expanders of Guruswami, Umans and Vadhan (2009), from Parvaresh–Vardy codes."""
 
-
 import numpy as np
 
 from expandercs.checks import whole_number

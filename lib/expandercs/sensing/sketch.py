@@ -1,20 +1,23 @@
-"""Add columns of a hashed matrix to measurements, with no stored matrix."""
+"""Add columns of a computed matrix to measurements, with no stored matrix."""
 
 import numpy as np
 
 from expandercs.compiled import kernel
 from expandercs.sensing.expander import TILE, Expander, hash_tile
+from expandercs.sensing.polynomial_graph import PolynomialGraph
 from expandercs.threads import split
 
 _MOST_PARTIAL_SUMS = 4
 
 
-def add_columns(y: np.ndarray, graph: Expander, indices: np.ndarray, changes: np.ndarray) -> float:
+def add_columns(y: np.ndarray, graph: Expander | PolynomialGraph, indices: np.ndarray, changes: np.ndarray) -> float:
     """y += A[:, indices] @ changes, where A is `graph`, with bit tests if y has several entries for each of its rows.
 
     `indices` is int64 and in range, and `changes` has y's type, float64 or int64. For floats the result is the sum of
     the magnitudes of all intermediate sums: each addition errs by at most 2⁻⁵³ of its result.
     """
+    if isinstance(graph, PolynomialGraph):
+        return _add_explicit(y.reshape(graph.shape[0], -1), graph, indices, changes)
     m = graph.shape[0]
     # The number of partial sums follows the batch and not the threads, so that rounding is the same everywhere.
     wanted = min(max(1, len(indices) * graph.d // max(16 * len(y), 300_000)), _MOST_PARTIAL_SUMS)
@@ -28,6 +31,14 @@ def add_columns(y: np.ndarray, graph: Expander, indices: np.ndarray, changes: np
             y += partial
             magnitudes[0] += np.abs(y).sum(dtype=np.float64)
     return float(magnitudes.sum())
+
+
+def _add_explicit(buckets: np.ndarray, graph: PolynomialGraph, indices: np.ndarray, changes: np.ndarray) -> float:
+    seen, amounts = np.zeros(buckets.shape[1]), np.empty(buckets.shape[1], dtype=buckets.dtype)
+    for first in range(0, len(indices), TILE):
+        part = slice(first, first + TILE)
+        _add_to_buckets(buckets, graph.neighbors_of(indices[part]).T, indices[part], changes[part], amounts, seen)
+    return float(seen.sum())
 
 
 @kernel
@@ -80,16 +91,30 @@ def _add_with_bits(
         buckets, end = sums[part].reshape(m, width), len(indices) * (part + 1) // len(sums)
         seen = np.zeros(width)
         for first in range(len(indices) * part // len(sums), end, TILE):
-            count = min(TILE, end - first)
-            hash_tile(key, m, indices[first : first + count], tile)
-            for place in range(count):
-                pattern, change = 2 * indices[first + place] + 1, changes[first + place]
-                for test in range(width):
-                    amounts[test] = change if (pattern >> test) & 1 else 0
-                for slot in range(d):
-                    bucket = buckets[tile[slot, place]]
-                    for test in range(width):
-                        bucket[test] += amounts[test]
-                        if isinstance(change, float):
-                            seen[test] += abs(bucket[test])
+            last = min(first + TILE, end)
+            hash_tile(key, m, indices[first:last], tile)
+            _add_to_buckets(buckets, tile, indices[first:last], changes[first:last], amounts, seen)
         magnitudes[part] = seen.sum()
+
+
+@kernel
+def _add_to_buckets(
+    buckets: np.ndarray,
+    tile: np.ndarray,
+    indices: np.ndarray,
+    changes: np.ndarray,
+    amounts: np.ndarray,
+    seen: np.ndarray,
+) -> None:
+    """Add each change to the buckets `tile[:, place]`, in the tests that its index takes part in."""
+    width = len(amounts)
+    for place in range(len(indices)):
+        pattern, change = 2 * indices[place] + 1, changes[place]
+        for test in range(width):
+            amounts[test] = change if (pattern >> test) & 1 else 0
+        for slot in range(len(tile)):
+            bucket = buckets[tile[slot, place]]
+            for test in range(width):
+                bucket[test] += amounts[test]
+                if isinstance(change, float):
+                    seen[test] += abs(bucket[test])

@@ -13,11 +13,13 @@ import scipy.sparse
 from expandercs.checks import nonnegative_number, whole_number
 from expandercs.decoders.fitting.refit import refit
 from expandercs.decoders.peeling.bittest_kernels import estimate, spell, subtracted
+from expandercs.decoders.peeling.bittest_median import median_estimates
 from expandercs.decoders.peeling.errors import holds_counts, noise_share, residue_size
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
 from expandercs.models.offers import largest_support
 from expandercs.sensing.bit_tests import BitTests
+from expandercs.sensing.polynomial_graph import PolynomialGraph
 from expandercs.sensing.sparse import SparseMatrix
 
 # Past this n, the answer is a 1-D coo_array.
@@ -39,7 +41,7 @@ def _refuse(problem: Problem) -> str | None:
 @decoder(
     "bittest",
     needs="a matrix with bit tests",
-    guarantee="exact on sparse signals, and on others an error near the best k-term one; observed, not proved",
+    guarantee="on an explicit graph, exact or within 5 ‖x − xₖ‖₁ for every x; on a random one, observed for most x",
     complexity="O(m d log k) time and O(m) memory for m measurements, which grow with log n only",
     accepts_nonnegative=True,
     refuse=_refuse,
@@ -49,7 +51,9 @@ def solve(problem: Problem, *, max_iterations: int = 200, tolerance: float = 1e-
 
     Each round identifies the entry that dominates each bucket of the residual, estimates all values found so far,
     prunes them and subtracts them. A model such as `Sparse(n, k)` limits the number of nonzeros in the answer.
-    `tolerance` is the relative error of a measurement.
+    On an explicit graph, one round with medians does.
+
+    tolerance: the relative error of a measurement.
     """
     A = problem.A
     assert isinstance(A, BitTests)
@@ -58,6 +62,8 @@ def solve(problem: Problem, *, max_iterations: int = 200, tolerance: float = 1e-
     most = min(largest_support(problem.model) or A.shape[0], 2 * A.buckets)
     contrasts = 2 * problem.y.reshape(A.buckets, A.width)
     contrasts -= contrasts[:, :1] / 2
+    if isinstance(A.graph, PolynomialGraph):
+        return _in_one_pass(problem, A, contrasts, min(most, A.graph.most_exact), tolerance)
     floors = _squared_errors(problem, contrasts, tolerance)
 
     indices, values = np.empty(0, dtype=np.int64), np.empty(0)
@@ -89,6 +95,15 @@ def solve(problem: Problem, *, max_iterations: int = 200, tolerance: float = 1e-
         most_verified = min(A.shape[0] // 2, math.comb(A.buckets, A.graph.d) // _ROW_SETS_PER_ENTRY)
         status = "converged" if np.count_nonzero(values) <= most_verified else "unverified"
     return Estimate(_vector(A.shape[1], indices, values), status, rounds)
+
+
+def _in_one_pass(problem: Problem, A: BitTests, contrasts: np.ndarray, most: int, tolerance: float) -> Estimate:
+    """On an explicit graph no two signals with so few entries have the same sketch, so a fit is the signal."""
+    indices, values, finished = median_estimates(problem, A, contrasts)
+    indices, values = _pruned(indices, values, most)
+    polished, fits = _polished(problem, A, indices, values, tolerance)
+    status = "converged" if fits else "stalled" if finished else "time_limit"
+    return Estimate(_vector(A.shape[1], indices, polished if fits else values), status, 1)
 
 
 def _squared_errors(problem: Problem, contrasts: np.ndarray, tolerance: float) -> np.ndarray:

@@ -54,7 +54,9 @@ def solve(problem: Problem, *, max_iterations: int = 200, tolerance: float = 1e-
     """Serial ℓ0 decoding: the fastest way to decode an exact sketch.
 
     Each sweep visits the columns in turn. Where a value ω occurs in column j's rows of the residual at least twice more
-    often than zero does, x_j += ω, which lowers ‖y − A x‖₀. `tolerance` is the relative error of a measurement.
+    often than zero does, x_j += ω, which lowers ‖y − A x‖₀.
+
+    tolerance: the relative error of a measurement.
     """
     max_iterations = whole_number("max_iterations", max_iterations, 1)
     run = _Decoding(problem, nonnegative_number("tolerance", tolerance), max_iterations)

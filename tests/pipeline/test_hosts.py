@@ -2,12 +2,15 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 
 from pipeline_tools import CHECKOUT, GRID, command, environment, mock, rules_run, snakemake, with_grid
 
@@ -118,3 +121,12 @@ def test_a_jobs_status(tmp_path, squeue, sacct, status):
 def test_jobs_are_cancelled_on_their_own_cluster(tmp_path):
     printed = script_output(tmp_path, "cancel.sh", "7;east", "8", scancel='echo "$@"')
     assert set(printed.splitlines()) == {"--clusters=east 7", "8"}
+
+
+def test_the_conda_environment_has_every_dependency():
+    def named(requirement):
+        return re.match(r"[\w-]+", requirement)[0].lower().removesuffix("-base")
+
+    *packages, from_pip = yaml.safe_load((CHECKOUT / "envs/environment.yaml").read_text())["dependencies"]
+    needed = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert set(map(named, needed)) <= set(map(named, [*packages, *from_pip["pip"]]))

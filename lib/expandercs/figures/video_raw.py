@@ -1,5 +1,7 @@
 """One frame's masks, above F1 against the number of measurements."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -7,7 +9,7 @@ from matplotlib.figure import Figure
 from expandercs.figures.pictures import picture_grid
 from expandercs.figures.theme import PALETTE, THEORY
 
-_LINES = {
+_LINES: dict[str, dict[str, Any]] = {
     "true": {"label": "Given, from the full frames", "color": THEORY, "linestyle": "--"},
     "estimated": {"label": "Estimated from the sketches", "color": PALETTE[0], "marker": "o"},
     "median": {"label": "Median of the sketches", "color": PALETTE[1], "marker": "s", "linestyle": ":"},
@@ -34,6 +36,6 @@ def draw(table: pd.DataFrame, pictures: dict[str, np.ndarray]) -> Figure:
         rows = table[table.background == background]
         axes.plot(rows.rate, rows.f1, **line)
         axes.fill_between(rows.rate, rows.f1_low, rows.f1_high, color=line["color"], alpha=0.15, linewidth=0)
-    axes.set(xlabel="Measurements m / n", ylabel="Mean F1 of the mask", ylim=(None, 1.0))
+    axes.set(xlabel="Measurements m / n", ylabel="Mean F1 of the mask", ylim=(None, 1.0), xticks=ours.rate)
     axes.legend(title="Background", loc="lower right")
     return figure

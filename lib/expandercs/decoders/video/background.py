@@ -119,7 +119,7 @@ class Scene:
         for _ in range(_MOST_ROUNDS):
             lighting = Lighting(background, self._glows)
             rough = in_order(lambda change: self._decoded(change, _ROUGH_SWEEPS).x, y - background - light)
-            foregrounds = np.fromiter(rough, np.dtype((np.float32, self.model.n)), len(y))
+            foregrounds = np.array([x.astype(np.float32) for x in rough])
             # An error in the background shows up as foreground that never moves, and would otherwise sustain itself.
             foregrounds -= np.median(foregrounds, axis=0)
             still = self._without_foreground(y, foregrounds, lighting)

@@ -18,8 +18,9 @@ from expandercs.sensing.expander import expander
 TITLE = "Background subtraction from sketches of raw frames"
 CAPTION = (
     "Whole frames are measured, and the foreground is found from the measurements alone. F1 compares its mask with "
-    "that of subtracting the median from the full frames. Estimating the background comes close to being told it; "
-    "the median of the measurements is biased, since every row sees some foreground. Bands are 95% intervals."
+    "that of subtracting the median from the full frames. The median of the measurements is a biased background, "
+    "since every row sees some foreground. Only the estimated one also follows changes of light. "
+    "Bands are 95% intervals over the frames."
 )
 
 _BACKGROUNDS = ("estimated", "median", "true")
@@ -66,7 +67,7 @@ def observe(point: Point, trial: Trial) -> dict[str, Any]:
 
     if point["background"] == "estimated":
         scene = subtract_background(A, y, shape, threshold)
-        results = [scene[frame] for frame in scored]
+        results = [scene[frame] for frame in scored.tolist()]
     else:
         background = A @ median if point["background"] == "true" else np.median(y, axis=1)
         changes = (y[:, frame] - background for frame in scored)

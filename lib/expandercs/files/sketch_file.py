@@ -27,17 +27,19 @@ MOST_MEASUREMENTS = 2**29
 MOST_DEGREE = 4096
 
 # A file that needs none of these is written as version 1, which earlier releases can read.
-_SINCE_VERSION_2 = ("content", "trace_shape", "threshold", "times")
+_SINCE_VERSION_2 = ("content", "trace_shape", "threshold", "times", "explicit")
 _MOST_FIELD_BYTES = 1024
 # Deflate cannot shrink data by more than this.
 _MOST_COMPRESSION = 1040
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, SyntaxError, TokenError)
 
 
-def sketch_matrix(m: int, n: int, d: int, seed: int, bit_tests: bool) -> Expander | BitTests:
+def sketch_matrix(m: int, n: int, d: int, seed: int, bit_tests: bool, explicit: bool = False) -> Expander | BitTests:
     """The matrix of a sketch with these parameters. Nothing is allocated."""
     whole_number("d", d, 1, MOST_DEGREE)
-    A = BitTests(m, n, d, seed) if bit_tests else Expander(m, n, d, seed)
+    if explicit and not bit_tests:
+        raise ValueError("an explicit graph needs bit tests")
+    A = BitTests(m, n, d, seed, explicit) if bit_tests else Expander(m, n, d, seed)
     _check_count(A.shape[0])
     return A
 
@@ -73,6 +75,8 @@ class SketchFile:
     threshold: float = 0.0
     # For video with an uneven frame rate: each frame's second.
     times: tuple[float, ...] = ()
+    # With bit tests: whether the graph is the explicit one.
+    explicit: bool = False
 
     def __post_init__(self) -> None:
         rows, n = self.matrix().shape
@@ -85,7 +89,7 @@ class SketchFile:
             raise ValueError(f"a signal of shape {shape} does not have n = {n} entries")
         checked = {
             **{name: int(getattr(self, name)) for name in ("m", "n", "d", "seed")},
-            **{name: _flag(name, getattr(self, name)) for name in ("bit_tests", "nonnegative")},
+            **{name: _flag(name, getattr(self, name)) for name in ("bit_tests", "nonnegative", "explicit")},
             **{name: nonnegative_number(name, getattr(self, name)) for name in ("peak", "frame_rate", "rounding")},
             "bit_depth": whole_number("bit_depth", self.bit_depth, 0, 64),
             "shape": shape,
@@ -110,7 +114,7 @@ class SketchFile:
             raise ValueError(f"a trace of shape {self.trace_shape} does not have {count} windows of {self.n} samples")
 
     def matrix(self) -> Expander | BitTests:
-        return sketch_matrix(self.m, self.n, self.d, self.seed, self.bit_tests)
+        return sketch_matrix(self.m, self.n, self.d, self.seed, self.bit_tests, self.explicit)
 
 
 def write_sketch(path: str | os.PathLike[str], sketch: SketchFile) -> None:

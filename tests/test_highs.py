@@ -4,6 +4,7 @@ import itertools
 import os
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from expandercs import highs
+from expandercs import highs, threads
 
 
 def coverage(groups, n, k):
@@ -45,6 +46,16 @@ def test_a_deadline_returns_the_best_solution_so_far():
         chosen, _ = coverage(400, 600, 30)
     assert len(chosen) <= 30
     assert time.process_time() >= deadline
+
+
+def test_within_a_batch_its_time_counts_for_the_problem_and_abandoning_ends_it():
+    worker = threads.Worker(threading.Event())
+    with threads.working(worker):
+        with highs.until(threads.cpu_seconds() + 0.3):
+            coverage(400, 600, 30)
+        assert worker.borrowed > 0.1
+        threading.Timer(0.3, worker.abandoned.set).start()
+        assert coverage(400, 600, 30)[0] is None
 
 
 def test_a_past_deadline_gives_nothing_and_ends_with_its_block():

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from expandercs.threads import abandoned, borrow, cpu_seconds
+
 _POLL_SECONDS = 0.05
 # How long Ctrl-C waits for HiGHS. Inside a linear program it hears nothing, and stops on its own thread after that.
 _GRACE_SECONDS = 0.5
@@ -22,7 +24,7 @@ _deadline = ContextVar("deadline", default=np.inf)
 
 @contextmanager
 def until(deadline: float) -> Iterator[None]:
-    """In this block and thread, programs end when `time.process_time()` reaches `deadline`, whoever starts them."""
+    """In this block and thread, programs end when `threads.cpu_seconds()` reaches `deadline`, whoever starts them."""
     token = _deadline.set(min(deadline, _deadline.get()))
     try:
         yield
@@ -53,9 +55,10 @@ def minimise(
 
     best, least = None, np.inf
     # HiGHS's limit is on wall time, which on a busy machine ends before the CPU time does.
-    while (seconds := _deadline.get() - time.process_time()) > 0:
+    while (seconds := _deadline.get() - cpu_seconds()) > 0 and not abandoned():
         solver.setOptionValue("time_limit", seconds + _POLL_SECONDS)
-        _run(solver)
+        if not _run(solver):
+            break
         status, found = solver.getModelStatus(), solver.getInfo()
         if status == highspy.HighsModelStatus.kOptimal:
             return np.array(solver.getSolution().col_value)
@@ -66,20 +69,25 @@ def minimise(
     return best
 
 
-def _run(solver: Any) -> None:
-    finished = threading.Event()
+def _run(solver: Any) -> bool:
+    """Solve, unless nobody waits for the answer any more. Then the solver may still be at work, and must be left."""
+    finished, spent = threading.Event(), []
 
     def work() -> None:
         try:
             solver.run()
         finally:
+            spent.append(time.thread_time())
             finished.set()
 
     threading.Thread(target=work, name="HiGHS", daemon=True).start()
     try:
         while not finished.wait(_POLL_SECONDS):
-            pass
-    except BaseException:
-        solver.setOptionValue("time_limit", 0.0)
-        finished.wait(_GRACE_SECONDS)
-        raise
+            if abandoned():
+                return False
+    finally:
+        if not finished.is_set():
+            solver.setOptionValue("time_limit", 0.0)
+            finished.wait(_GRACE_SECONDS)
+    borrow(spent[0])
+    return True

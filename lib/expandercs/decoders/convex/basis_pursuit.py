@@ -13,10 +13,10 @@ from expandercs.decoders.convex.fidelity import Bound, Fidelity, Root, Squares
 from expandercs.decoders.convex.first_order import first_order
 from expandercs.decoders.convex.interior import interior_point
 from expandercs.decoders.convex.norm import GroupNorm
-from expandercs.decoders.convex.program import Candidate, Program, Stopped
+from expandercs.decoders.convex.program import STRICT_GAP, Candidate, Program, Stopped
 from expandercs.decoders.convex.scales import default_penalty
 from expandercs.decoders.convex.tall import only_fit
-from expandercs.decoders.convex.working_set import working_set
+from expandercs.decoders.convex.working_set import has_columns, working_set
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
 from expandercs.models.offers import offers_of
@@ -30,6 +30,8 @@ _MOST_FACTORED_ROWS = 5000
 _MOST_COPIED_ENTRIES = 2**26
 # Nanoseconds that descent may take in any case, since the interior-point method's overhead is as large.
 _LEAST_DESCENT = 2e6
+# A photograph's coefficients are not sparse. Three more digits take thirty times as long, and do not change it visibly.
+_PICTURE_GAP = 1e-3
 
 
 @decoder(
@@ -44,7 +46,7 @@ def l1(
     weights: Any = None,
     penalty: float | None = None,
     square_root: bool = False,
-    tolerance: float = 1e-6,
+    tolerance: float | None = None,
     max_iterations: int = 50_000,
 ) -> Estimate:
     """Basis pursuit: the x of smallest ℓ1 norm that fits.
@@ -52,7 +54,7 @@ def l1(
     weights: one positive number for each entry, for the norm Σ w_j |x_j|.
     penalty: in place of a noise bound, minimise ½ ‖y − A x‖₂² + penalty · norm (the LASSO).
     square_root: minimise ‖y − A x‖₂ + penalty · norm, whose default penalty suits any level of noise.
-    tolerance: the relative duality gap at which to stop.
+    tolerance: the relative duality gap at which to stop: by default 1e-6, or 1e-3 for an exact fit in a large basis.
     """
     n = problem.A.shape[1]
     norm = GroupNorm(np.arange(n + 1), np.arange(n), _checked_weights(weights, n), problem.nonnegative)
@@ -79,7 +81,7 @@ def l21(
     weights: Any = None,
     penalty: float | None = None,
     square_root: bool = False,
-    tolerance: float = 1e-6,
+    tolerance: float | None = None,
     max_iterations: int = 50_000,
 ) -> Estimate:
     """Group basis pursuit: the x with the smallest sum of group norms that fits.
@@ -87,7 +89,7 @@ def l21(
     weights: one positive number for each group, for the norm Σ w_g ‖x_g‖₂.
     penalty: in place of a noise bound, minimise ½ ‖y − A x‖₂² + penalty · norm (the group LASSO).
     square_root: minimise ‖y − A x‖₂ + penalty · norm, whose default penalty suits any level of noise.
-    tolerance: the relative duality gap at which to stop.
+    tolerance: the relative duality gap at which to stop: by default 1e-6, or 1e-3 for an exact fit in a large basis.
     """
     norm = _group_norm(problem, weights)
     return _solve(problem, norm, _fidelity(problem, norm, penalty, square_root), tolerance, max_iterations)
@@ -130,7 +132,9 @@ def _fidelity(problem: Problem, norm: GroupNorm, penalty: Any, square_root: Any)
     return Root(price) if square_root else Squares(price * problem.scale)
 
 
-def _solve(problem: Problem, norm: GroupNorm, fidelity: Fidelity, tolerance: float, max_iterations: int) -> Estimate:
+def _solve(problem: Problem, norm: GroupNorm, fidelity: Fidelity, tolerance: Any, max_iterations: int) -> Estimate:
+    if tolerance is None:
+        tolerance = _PICTURE_GAP if fidelity.exact and _in_large_basis(problem.A) else STRICT_GAP
     tolerance, limit = nonnegative_number("tolerance", tolerance), whole_number("max_iterations", max_iterations)
     program = Program(problem, norm, fidelity, tolerance, limit)
     try:
@@ -149,6 +153,14 @@ def _solve(problem: Problem, norm: GroupNorm, fidelity: Fidelity, tolerance: flo
         learned_noise=left,
         message=_message(status, fidelity),
     )
+
+
+def _in_large_basis(A: Matrix) -> bool:
+    if has_columns(A):
+        return False
+    from expandercs.sensing.basis import InBasis  # It imports PyWavelets, which would slow every start.
+
+    return isinstance(A, InBasis)
 
 
 def _message(status: str, fidelity: Fidelity) -> str:

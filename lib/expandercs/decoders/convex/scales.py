@@ -1,7 +1,8 @@
 """The lengths of A's columns, and the penalty that suits them."""
 
+from math import comb, lgamma
+
 import numpy as np
-from scipy.special import binom, gammaincc, gammaln
 
 from expandercs.decoders.convex.norm import GroupNorm
 from expandercs.sensing.dense import DenseMatrix, SeededMatrix
@@ -47,7 +48,7 @@ def default_penalty(A: Matrix, norm: GroupNorm) -> float:
     if norm.nonnegative:
         # Only the positive correlations count, and their number is binomial. For a large group it is near its mean.
         counts = range(1, size + 1)
-        mixed = (binom(size, count) / 2**size * _idle_risk(thresholds, count) for count in counts)
+        mixed = (comb(size, count) / 2**size * _idle_risk(thresholds, count) for count in counts)
         idle = sum(mixed, np.float64(0)) if size <= 32 else _idle_risk(thresholds, size // 2)
     recoverable = (share * size - idle) / (size + thresholds**2 - idle)
     typical = np.sqrt(shared_energies(A).mean()) or 1.0
@@ -56,6 +57,8 @@ def default_penalty(A: Matrix, norm: GroupNorm) -> float:
 
 def _idle_risk(thresholds: np.ndarray, size: int) -> np.ndarray:
     """E (χ − τ)₊² for χ the length of `size` standard normals: what thresholding leaves of a group that is zero."""
+    from scipy.special import gammaincc
+
     beyond, moved, squared = (gammaincc((size + power) / 2, thresholds**2 / 2) for power in range(3))
-    mean = np.sqrt(2) * np.exp(gammaln((size + 1) / 2) - gammaln(size / 2))
+    mean = np.sqrt(2) * np.exp(lgamma((size + 1) / 2) - lgamma(size / 2))
     return size * squared - 2 * thresholds * mean * moved + thresholds**2 * beyond

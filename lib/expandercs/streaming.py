@@ -19,13 +19,14 @@ from expandercs.decoders.request import Request
 from expandercs.files.sketch_file import SketchFile, read_sketch, sketch_matrix, write_sketch
 from expandercs.sensing.bit_tests import BitTests
 from expandercs.sensing.expander import MOST_STORED_EDGES
+from expandercs.sensing.polynomial_graph import smallest_graph
 from expandercs.sensing.sketch import add_columns
 
 # The error of an addition for each unit of its result, with room for the error in the change itself, as in 0.1.
 _ROUNDING = 2 * float(np.finfo(np.float64).eps)
 # The largest magnitude of a measurement, by kind of type. That of floats leaves room to sum them all.
 _LARGEST = {"i": 2.0**63 * (1 - 1e-6), "f": 1e280}
-_PARAMETERS = ("m", "n", "d", "seed", "bit_tests")
+_PARAMETERS = ("m", "n", "d", "seed", "bit_tests", "explicit")
 # These decide what is zero or equal, or promise bounds, so that even the smallest error matters to them.
 _SENSITIVE_DECODERS = ("l0", "bittest", "minmax")
 
@@ -37,7 +38,13 @@ class Sketch:
     1 + ⌈log₂ n⌉ measurements, d is 4 by default, and nothing takes time or memory in proportion to n.
 
     `y` is int64, and exact, until a change is not a whole number. From then on it is float64, and `rounding` bounds the
-    ℓ1 norm of its error.
+    ℓ1 norm of its error. `explicit` is for `Sketch.guaranteed`, which also chooses m and d.
+
+    >>> sketch = Sketch(m=60, n=1000)
+    >>> sketch.update([7, 500, 7], [5, 12, 1])
+    >>> result = sketch.recover()
+    >>> result.indices.tolist(), result.values.tolist()
+    ([7, 500], [6.0, 12.0])
     """
 
     # NumPy must not treat a sketch as an element in `array + sketch`.
@@ -47,16 +54,33 @@ class Sketch:
     _y: np.ndarray
     _ceiling: float
 
-    def __init__(self, m: int, n: int, d: int | None = None, seed: int = 0, *, bit_tests: bool = False) -> None:
-        self.A = sketch_matrix(m, n, (4 if bit_tests else 8) if d is None else d, seed, bit_tests)
+    def __init__(
+        self, m: int, n: int, d: int | None = None, seed: int = 0, *, bit_tests: bool = False, explicit: bool = False
+    ) -> None:
+        self.A = sketch_matrix(m, n, (4 if bit_tests else 8) if d is None else d, seed, bit_tests, explicit)
         self._graph = self.A.graph if isinstance(self.A, BitTests) else self.A
         (self.m, self.n), self.d, self.seed = self._graph.shape, self._graph.d, self._graph.seed
-        self.bit_tests = bool(bit_tests)
+        self.bit_tests, self.explicit = bool(bit_tests), bool(explicit)
         if not bit_tests and self.n * self.d > MOST_STORED_EDGES:
             raise ValueError(f"n = {self.n} is too large for any decoder without bit tests; pass bit_tests=True")
         # What a loaded file said about the signal, kept for `recover` and `save`.
         self._description: dict[str, Any] = {}
         self._set(np.zeros(self.A.shape[0], dtype=np.int64), 0.0)
+
+    @classmethod
+    def guaranteed(cls, n: int, k: int) -> Self:
+        """A sketch with bit tests on an explicit graph, from which every signal of length n is recovered.
+
+        One with fewer than 2k nonzeros comes back exactly, and any other with an ℓ1 error of at most 5 ‖x − xₖ‖₁. The
+        price is a number of measurements that grows with k².
+
+        >>> sketch = Sketch.guaranteed(n=2**40, k=2)
+        >>> sketch.update([5, 2**39], [3, -1])
+        >>> len(sketch.y), sketch.recover().values.tolist()
+        (104304, [3.0, -1.0])
+        """
+        m, d = smallest_graph(n, k)
+        return cls(m, n, d, bit_tests=True, explicit=True)
 
     @property
     def y(self) -> np.ndarray:
@@ -103,8 +127,8 @@ class Sketch:
         stored = read_sketch(path)
         if stored.measurements.size != len(stored.measurements):
             raise ValueError(f"{path}: the file holds {stored.measurements.shape[1]} frames, and a Sketch holds one")
-        sketch = cls(stored.m, stored.n, stored.d, stored.seed, bit_tests=stored.bit_tests)
-        described = ("kind", "shape", "nonnegative", "peak", "bit_depth", "frame_rate", "content", "trace_shape")
+        sketch = cls(stored.m, stored.n, stored.d, stored.seed, bit_tests=stored.bit_tests, explicit=stored.explicit)
+        described = ("kind", "shape", "nonnegative", "peak", "bit_depth", "frame_rate", "content")
         sketch._description = {name: getattr(stored, name) for name in described}
         y, rounding = stored.measurements.reshape(-1), stored.rounding
         if y.dtype == np.float32:
@@ -132,7 +156,8 @@ class Sketch:
         return self._combined(other, -1) if isinstance(other, Sketch) else NotImplemented
 
     def __repr__(self) -> str:
-        return f"Sketch({', '.join(f'{name}={getattr(self, name)}' for name in _PARAMETERS)})"
+        shown = [name for name in _PARAMETERS if name != "explicit" or self.explicit]
+        return f"Sketch({', '.join(f'{name}={getattr(self, name)}' for name in shown)})"
 
     def _combined(self, other: "Sketch", sign: int) -> Self:
         pairs = {name: (getattr(self, name), getattr(other, name)) for name in _PARAMETERS}

@@ -21,7 +21,7 @@ STATUSES = {
     "cycling": "the iterates repeated",
     "diverged": "the iterates grew without bound",
     "infeasible": "no x fits the measurements under the given constraints",
-    "unverified": "the answer fits, but the measurements are too few to show that it is the signal",
+    "unverified": "the answer fits, but the measurements do not show that it is the signal",
     "misfit": "the decoder met its own criterion, but the answer does not fit the measurements",
 }
 

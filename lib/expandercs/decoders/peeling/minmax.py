@@ -52,8 +52,10 @@ def _refuse(problem: Problem) -> str | None:
 def minmax(problem: Problem, *, max_iterations: int = 1000, tolerance: float = 1e-7) -> Estimate:
     """Min/max message passing, which encloses a nonnegative signal between two bounds.
 
-    x ≥ 0 is assumed even without `nonnegative=True`. The bounds have met when none are further apart than
-    `tolerance` times the smallest nonzero measurement. On whole numbers they must be equal.
+    x ≥ 0 is assumed even without `nonnegative=True`.
+
+    tolerance: the bounds have met when none are further apart than this share of the smallest nonzero measurement.
+        On whole numbers they must be equal.
     """
     max_iterations = whole_number("max_iterations", max_iterations, 1)
     tolerance = nonnegative_number("tolerance", tolerance)

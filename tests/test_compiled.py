@@ -1,0 +1,48 @@
+"""The store of compiled kernels."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+HELPER = """
+from expandercs.compiled import kernel
+STEP = {step}
+@kernel
+def helper(x):
+    return x {sign} STEP
+"""
+MAIN = """
+from expandercs.compiled import kernel
+from helper import helper
+@kernel
+def doubled(x):
+    return 2 * helper(x)
+print(doubled(10), sum(doubled.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Returns the kernel's value, and whether it came from the store."""
+    (tmp_path / "main.py").write_text(MAIN)
+
+    def run(step=1, sign="+", cache=tmp_path / "cache"):
+        (tmp_path / "helper.py").write_text(HELPER.format(step=step, sign=sign))
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+        printed = subprocess.check_output([sys.executable, "-B", tmp_path / "main.py"], env=variables)
+        return tuple(map(int, printed.split()))
+
+    return run
+
+
+def test_an_edit_in_another_file_is_noticed_and_damage_is_survived(run, tmp_path):
+    assert [run(), run(), run(step=2), run(sign="-")] == [(22, 0), (22, 1), (24, 0), (18, 0)]
+    for stored in (tmp_path / "cache").rglob("*.bin"):
+        stored.write_bytes(stored.read_bytes()[:-50])
+    assert run() == (22, 0)
+
+
+def test_with_no_writable_folder_it_compiles_each_time(run, tmp_path):
+    assert run(cache=tmp_path / "main.py" / "not a folder") == (22, 0)

@@ -17,12 +17,14 @@ MOST_COLUMNS = 2**62
 MOST_STORED_EDGES = 2**32
 TILE = 256
 
+# So small a matrix is stored at once and sorted by NumPy, which spares a first run a second of compiling.
+_FEW_EDGES = 2**14
 _LARGE_EDGES = 2**22
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Expander(SparseMatrix):
-    """An m × n matrix with d ones a column. Nothing of length n exists until a product or `neighbors` needs it."""
+    """An m × n matrix with d ones a column. A large one stores nothing until a product or `neighbors` needs it."""
 
     def __init__(self, m: int, n: int, d: int, seed: int = 0) -> None:
         m = whole_number("m", m, 1, MOST_ROWS)
@@ -40,6 +42,10 @@ class Expander(SparseMatrix):
     @cached_property
     def rows(self) -> np.ndarray:  # type: ignore[override]
         self._check_storable()
+        if self.shape[1] * self.d <= _FEW_EDGES:
+            tile = np.empty((self.d, self.shape[1]), dtype=np.int32)
+            hash_tile(self.key, self.shape[0], np.arange(self.shape[1]), tile)
+            return np.sort(tile.T, axis=1).reshape(-1)
         return self._hashed(np.empty(0, dtype=np.int64), self.shape[1]).reshape(-1)
 
     @cached_property
@@ -48,10 +54,12 @@ class Expander(SparseMatrix):
         return np.arange(0, (self.shape[1] + 1) * self.d, self.d, dtype=np.int64)
 
     def neighbors_of(self, columns: np.ndarray) -> np.ndarray:
-        """`neighbors[columns]`, computed from the hash alone."""
+        """`neighbors[columns]`, without storing a large matrix."""
         columns = np.ascontiguousarray(columns, dtype=np.int64)
         if columns.size and not 0 <= columns.min() <= columns.max() < self.shape[1]:
             raise ValueError(f"column indices must lie between 0 and {self.shape[1] - 1}")
+        if self.shape[1] * self.d <= _FEW_EDGES:
+            return self.neighbors[columns]
         return self._hashed(columns, len(columns))
 
     def columns(self, indices: np.ndarray) -> scipy.sparse.csc_array:
@@ -117,7 +125,7 @@ def _key(m: int, d: int, seed: int) -> np.uint64:
 
 @kernel
 def hash_tile(key: np.uint64, m: int, columns: np.ndarray, tile: np.ndarray) -> None:
-    """Write the rows of `columns[c]`, unsorted, to `tile[:, c]`, an int32 array of shape (d, TILE).
+    """Write the rows of `columns[c]`, unsorted, to `tile[:, c]`, an int32 array of d rows.
 
     Floyd's sampling: draw j is uniform on 0 … m − d + j, and becomes m − d + j if it repeats an earlier draw.
     Each inner loop runs across columns, so it compiles to vector instructions.

@@ -73,6 +73,36 @@ def test_a_users_dictionary_is_composed_with_the_matrix(kind, n):
     np.testing.assert_allclose(composed.T @ r, dictionary.T @ (A.T @ r), atol=1e-10)
 
 
+@pytest.mark.parametrize(("name", "shape"), [("dct", 301), ("db4", 256), ("haar", (19, 23)), ("sym4", (48, 64))])
+@pytest.mark.parametrize("decoder", ["auto", "l1", "l21", "iht", "cosamp", "am-iht", "am-cosamp"])
+def test_a_signal_that_is_sparse_in_a_basis_is_recovered(decoder, name, shape):
+    basis, rng = Basis(name, shape), np.random.default_rng(0)
+    coefficients = np.zeros(basis.n)
+    coefficients[[0, 1, 20, 21, 100, 101]] = rng.uniform(1, 2, 6)
+    signal, A = basis @ coefficients, xcs.expander(basis.n // 3, basis.n, 8)
+    result = xcs.recover(A, A @ signal, decoder, basis=basis, model=xcs.Blocks(basis.n, size=1, k=6))
+    assert result.converged
+    np.testing.assert_allclose(result.x, signal, atol=1e-5)
+    np.testing.assert_allclose(result.coefficients, coefficients, atol=1e-4)
+
+
+def test_the_wavelet_tree_serves_as_the_model():
+    image, basis, A = np.zeros((32, 32)), Basis("haar", (32, 32)), xcs.expander(200, 1024, 8)
+    image[8:20, 4:16] = 1
+    tree = basis.tree(k=24)
+    assert np.allclose(basis.analyze(image)[~tree.project(basis.analyze(image))], 0)
+    result = xcs.recover(A, A @ image.ravel(), basis=basis, model=tree)
+    np.testing.assert_allclose(result.x, image.ravel(), atol=1e-6)
+
+
+def test_a_dictionary_of_spikes_and_cosines_separates_them():
+    dictionary, A = np.hstack([np.eye(256), Basis("dct", 256).toarray()]), xcs.expander(100, 256, 8)
+    signal = dictionary[:, [9, 77, 260, 300]] @ [1.0, -2.0, 3.0, 1.5]
+    result = xcs.recover(A, A @ signal, basis=dictionary)
+    np.testing.assert_allclose(result.x, signal, atol=1e-6)
+    assert np.flatnonzero(np.abs(result.coefficients) > 1e-6).tolist() == [9, 77, 260, 300]
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [

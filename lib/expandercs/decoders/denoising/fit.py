@@ -2,8 +2,8 @@
 
 Where rows mix many entries at random, the corrected x is the signal plus white noise whose level the correction shows.
 That is denoising-based approximate message passing (Metzler, Maleki and Baraniuk 2016). Ours departs from it in three
-ways, without which it diverges on expanders: the mean is fitted apart, because its singular value is huge; the Onsager
-term is a fixed share of the last correction; and the denoiser's σ falls no faster than a fixed rate.
+ways: the mean is fitted apart, because its huge singular value makes the iteration diverge on an expander; Onsager's
+term is a fixed share of the last correction, so any denoiser will do; and σ falls no faster than a fixed rate.
 
 Matrices on which that diverges, such as a blur, get shorter steps on whitened rows, much as in plug-and-play ADMM.
 """
@@ -21,6 +21,10 @@ from expandercs.noise import Noise
 
 # Takes the flat noisy signal, the standard deviation of its noise and the number of the iteration.
 Denoiser = Callable[[np.ndarray, float, int], np.ndarray]
+
+# While iterating, x is fitted to the noise too, so residuals understate its error. It gets at least this share.
+_LEAST_SHARE = 0.4
+_REHEATING = 2.5
 
 
 @dataclass(frozen=True)
@@ -54,39 +58,22 @@ class Pace:
 BOLD = Pace(onsager=0.56, renewal=0.75, cooling=0.77, boldness=1.0, least_step=0.0, whiten=False, iterations=16)
 STEADY = Pace(onsager=0.7, renewal=1.0, cooling=0.86, boldness=0.3, least_step=1.5, whiten=True, iterations=28)
 CAUTIOUS = replace(STEADY, boldness=0.0, cooling=0.9, iterations=40)
-# While iterating, x is fitted to the noise too, so residuals understate its error.
-_LEAST_SHARE = 0.4
-_REHEATING = 2.5
 
 
 class Fit:
-    """An estimate `x` from the rows in the mask `used`, which `step` improves."""
+    """An estimate `x` from all rows but those `held_out`, which `step` improves.
 
-    def __init__(self, readings: Readings, used: np.ndarray, noise: Noise, denoise: Denoiser, pace: Pace) -> None:
+    share: how much of each row's variance comes from the error of x and not from noise; 0 for a row that is not used.
+    """
+
+    def __init__(self, readings: Readings, held_out: np.ndarray, noise: Noise, denoise: Denoiser, pace: Pace) -> None:
         self.readings, self.denoise, self.pace = readings, denoise, pace
         m, n = readings.A.shape
         self.x, self._prediction = np.zeros(n), np.zeros(m)
         self.sigma, self.iterations, self.diverged = 0.0, 0, False
         # The residual with Onsager's term: about what each row's would be, had x not been fitted to that row.
         self._cavity = np.zeros(m)
-        self._use(used, noise)
-
-    def branch(self, used: np.ndarray, noise: Noise) -> "Fit":
-        """A copy that goes on with other rows, or with another level of noise."""
-        other = copy(self)
-        other.x, other._prediction, other._cavity = self.x.copy(), self._prediction.copy(), self._cavity * self.used
-        other._use(used, noise)
-        return other
-
-    def merged(self, others: list["Fit"], used: np.ndarray) -> "Fit":
-        """The mean of this fit and others, to go on with more rows. σ rises again, so that those rows can tell."""
-        fits, mean = [self, *others], copy(self)
-        mean.x = sum((fit.x for fit in others), self.x) / len(fits)
-        mean._prediction = np.mean([fit._prediction for fit in fits], axis=0)
-        mean._cavity = np.mean([fit._cavity * fit.used for fit in fits], axis=0)
-        mean.sigma *= _REHEATING
-        mean._use(used, self.noise)
-        return mean
+        self._use(held_out, noise)
 
     def step(self) -> None:
         pace, n = self.pace, len(self.x)
@@ -94,21 +81,22 @@ class Fit:
         self._cavity += pace.renewal * self.residual
         if not self._exact:
             self._reweigh(self._cavity, _LEAST_SHARE)
-        rows = max(self.share.sum(), 1e-9)
-        step, cooling = pace.at(self.iterations, n / rows)
+        step, cooling = pace.at(self.iterations, n / self._rows)
         if pace.whiten:
-            correction = self._least_change(step * self._cavity)
+            correction = self.least_change(step * self._cavity)
         else:
             correction = self.readings.A.adjoint_product(step * self._weights * self._without_levels(self._cavity))
+
         spread = sqrt(dot(correction, correction) / n)
         # The first σ is that of a full step, however short this one is.
-        cooled = cooling * self.sigma if self.iterations else spread * n / rows / step
-        from_noise = 0.0 if self._exact else sqrt(self._tau * n * dot(self.share, 1 - self.share)) / rows
+        cooled = cooling * self.sigma if self.iterations else spread * n / self._rows / step
+        from_noise = 0.0 if self._exact else sqrt(self._tau * n * dot(self.share, 1 - self.share)) / self._rows
         self.sigma = max(spread, cooled, from_noise)
         if self.sigma > self.readings.resolution:
             correction += self.x
             self.x = self.denoise(correction, self.sigma, self.iterations)
         self._settle()
+
         self.iterations += 1
         self._least_sigma = min(self._least_sigma, self.sigma)
         self.diverged = not self.sigma <= 4 * self._least_sigma + self.readings.resolution
@@ -117,75 +105,44 @@ class Fit:
         """Put back what the denoiser took away and the measurements vouch for."""
         if not self._exact:
             self._reweigh(self.residual, least_share=1e-6)
-        self.x += self._least_change(self.residual)
+        self.x += self.least_change(self.residual, tolerance=0.03)
         self._settle()
-        if self.readings.problem.nonnegative:
-            np.maximum(self.x, 0.0, out=self.x)
+
+    def branch(self, held_out: np.ndarray, noise: Noise) -> "Fit":
+        """A copy that goes on with other rows, or with another level of noise."""
+        other = copy(self)
+        other.x, other._prediction, other._cavity = self.x.copy(), self._prediction.copy(), self._cavity * self._used
+        other._use(held_out, noise)
+        return other
+
+    def merged(self, others: list["Fit"]) -> "Fit":
+        """The mean of this fit and others, to go on with all rows. σ rises again, so that the new rows can tell."""
+        fits, mean = [self, *others], copy(self)
+        mean.x = sum((fit.x for fit in others), self.x) / len(fits)
+        mean._prediction = np.mean([fit._prediction for fit in fits], axis=0)
+        mean._cavity = np.mean([fit._cavity * fit._used for fit in fits], axis=0)
+        mean.sigma *= _REHEATING
+        mean._use(self.held_out[:0], self.noise)
+        return mean
+
+    def variance(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Of the noise in these rows."""
+        if self._exact:
+            return np.zeros_like(self._prediction[rows])
+        return self.readings.variance(self._prediction, self.noise)[rows]
+
+    def trust(self, residual: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The probability that each reading is not simply wrong, if a wrong one is spread 30 times as widely."""
+        odds = self.noise.outliers / (1 - self.noise.outliers) / 30
+        return 1 / (1 + odds * np.exp(np.minimum(np.square(residual) / (2 * variance), 300)))
 
     def unexplained(self) -> np.ndarray | None:
         """The rows that are more likely wrong than right, if the noise allows for wrong ones."""
         if not self.noise.outliers:
             return None
-        trust = self.trust(self.residual, self._tau * self.readings.energy + self.variance())
-        return np.flatnonzero(np.less(trust, 0.5))
+        return np.flatnonzero(self.trust(self.residual, self._tau * self.readings.energy + self.variance()) < 0.5)
 
-    def _use(self, used: np.ndarray, noise: Noise) -> None:
-        self.used, self.noise, self._exact = used & ~self.readings.empty, noise, noise.exact
-        self._least_sigma = np.inf
-        # The variance of each entry's error, and the share of each row's variance that it accounts for.
-        self._tau, self.share = 1.0, self.used.astype(np.float64)
-        self._set_weights(self.share / self.readings.energy)
-        self._fit_levels()
-        if not self._exact:
-            self._tau = typical_error(self.residual[self.used], self.readings.energy[self.used])
-            for _ in range(3):
-                self._reweigh(self.residual, _LEAST_SHARE)
-                self._fit_levels()
-
-    def variance(self) -> np.ndarray:
-        return self.readings.variance(self._prediction, self.noise)
-
-    def _settle(self) -> None:
-        if self.readings.problem.nonnegative:
-            np.maximum(self.x, 0.0, out=self.x)
-        self._prediction = self.readings.A.forward(self.x)
-        self._fit_levels()
-
-    def _fit_levels(self) -> None:
-        """Add to each channel the constant that fits best."""
-        readings = self.readings
-        residual = readings.residual(self._prediction)
-        _add_levels(residual, self._level_fitter, readings.responses, self.x, self._prediction)
-        self.residual = readings.residual(self._prediction)
-
-    def _without_levels(self, residual: np.ndarray) -> np.ndarray:
-        return _without_levels(residual, self._level_fitter, self.readings.responses)
-
-    def _set_weights(self, weights: np.ndarray) -> None:
-        self._weights, responses = weights, self.readings.responses
-        weighted = responses * weights
-        gram = np.einsum("ci,di->cd", weighted, responses)
-        inverse = 1 / np.where(gram > 0, gram, np.inf) if len(gram) == 1 else np.linalg.pinv(gram, 1e-12)
-        self._level_fitter = np.einsum("cd,di->ci", inverse, weighted)
-
-    def _reweigh(self, residual: np.ndarray, least_share: float) -> None:
-        """Weigh each row by one over its variance, which is part noise and part the error of x."""
-        readings, variance = self.readings, self.variance()
-        telling = self.used & ~(readings.undetected & (self.residual == 0))
-        trust = telling * self.trust(residual, self._tau * readings.energy + variance)
-        self._tau = error_variance(residual, readings.energy, variance, trust, self._tau, least_share)
-        self.share = trust * self._tau * readings.energy / (self._tau * readings.energy + variance)
-        self._set_weights(self.share / readings.energy)
-
-    def trust(self, residual: np.ndarray, variance: np.ndarray) -> np.ndarray | float:
-        """The probability that each reading is not simply wrong."""
-        if not self.noise.outliers:
-            return 1.0
-        # A wrong reading is taken to be spread ten times as widely as a right one at the least.
-        odds = self.noise.outliers / (1 - self.noise.outliers) / 30
-        return 1 / (1 + odds * np.exp(np.minimum(np.square(residual) / (2 * variance), 300)))
-
-    def _least_change(self, residual: np.ndarray, tolerance: float = 0.1, steps: int = 20) -> np.ndarray:
+    def least_change(self, residual: np.ndarray, tolerance: float = 0.1, steps: int = 20) -> np.ndarray:
         """τ Aᵀ (τ A Aᵀ + noise)⁻¹ residual, by conjugate residuals, which unlike CG put up with dependent rows."""
         A, root = self.readings.A, np.sqrt(self._weights)
         remainder = root * self._without_levels(residual)
@@ -204,6 +161,53 @@ class Fit:
             if dot(remainder, remainder) <= enough or self.readings.problem.out_of_time():
                 break
         return change
+
+    def _use(self, held_out: np.ndarray, noise: Noise) -> None:
+        self.held_out, self.noise, self._exact = held_out, noise, noise.exact
+        self._used = ~self.readings.empty
+        self._used[held_out] = False
+        self._least_sigma = np.inf
+        self._set_shares(self._used.astype(np.float64))
+        self._fit_levels()
+        if not self._exact:
+            # The variance of each entry's error.
+            self._tau = typical_error(self.residual[self._used], self.readings.energy[self._used])
+            for _ in range(3):
+                self._reweigh(self.residual, _LEAST_SHARE)
+                self._fit_levels()
+
+    def _reweigh(self, residual: np.ndarray, least_share: float) -> None:
+        """Weigh each row by one over its variance, which is part noise and part the error of x."""
+        energy, variance = self.readings.energy, self.variance()
+        trust = 1.0 * (self._used & ~(self.readings.undetected & (self.residual == 0)))
+        if self.noise.outliers:
+            trust *= self.trust(residual, self._tau * energy + variance)
+        self._tau = error_variance(residual, energy, variance, trust, self._tau, least_share)
+        self._set_shares(trust * self._tau * energy / (self._tau * energy + variance))
+
+    def _set_shares(self, share: np.ndarray) -> None:
+        self.share, self._rows = share, max(float(share.sum()), 1e-9)
+        self._weights, responses = share / self.readings.energy, self.readings.responses
+        weighted = responses * self._weights
+        gram = np.einsum("ci,di->cd", weighted, responses)
+        inverse = 1 / np.where(gram > 0, gram, np.inf) if len(gram) == 1 else np.linalg.pinv(gram, 1e-12)
+        self._level_fitter = np.einsum("cd,di->ci", inverse, weighted)
+
+    def _settle(self) -> None:
+        if self.readings.problem.nonnegative:
+            np.maximum(self.x, 0.0, out=self.x)
+        self._prediction = self.readings.A.forward(self.x)
+        self._fit_levels()
+
+    def _fit_levels(self) -> None:
+        """Add to each channel the constant that fits best."""
+        readings = self.readings
+        residual = readings.residual(self._prediction)
+        _add_levels(residual, self._level_fitter, readings.responses, self.x, self._prediction)
+        self.residual = readings.residual(self._prediction)
+
+    def _without_levels(self, residual: np.ndarray) -> np.ndarray:
+        return _without_levels(residual, self._level_fitter, self.readings.responses)
 
 
 def typical_error(residual: np.ndarray, energy: np.ndarray) -> float:

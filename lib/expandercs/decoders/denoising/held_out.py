@@ -7,11 +7,11 @@ from expandercs.decoders.denoising.readings import Readings
 
 # k rows tell the error to within 6 / √k dB. Noise hides part of it, and then more are needed.
 _WANTED_ROWS, _WANTED_NOISY_ROWS = 192, 1024
-# A fit gives up no more than this share of the rows. A small problem makes up for it with several fits.
-_MOST_HELD_OUT = 0.1
-_MOST_FOLDS = 3
-# The squared error falls about as this power of the number of rows.
-_DECAY = 3.0
+# A fit gives up no more than this share of the rows. If that is under half of those wanted, there are several fits.
+_MOST_HELD_OUT = 0.16
+_MOST_FOLDS = 6
+# However large the stated noise, this share of the held-out residual's variance is put down to the error.
+_LEAST_SHARE = 0.25
 
 
 def folds_of(readings: Readings) -> list[np.ndarray]:
@@ -21,62 +21,58 @@ def folds_of(readings: Readings) -> list[np.ndarray]:
     size = min(wanted, int(_MOST_HELD_OUT * len(rows)))
     if size == 0:
         return []
-    count = min(_MOST_FOLDS, -(-wanted // (2 * size)))
+    # Fits start in pairs, so an even number costs least.
+    count = 1 if 2 * size >= wanted else min(_MOST_FOLDS, 2 * -(-wanted // (4 * size)))
     return list(np.random.default_rng(0).choice(rows, (count, size), replace=False))
 
 
-def misfit(fits: list[Fit], folds: list[np.ndarray]) -> float:
+def misfit(fits: list[Fit]) -> float:
     """The variance of each entry's error, as the held-out rows show it with their noise left in."""
-    residual, energy, variance = _pooled(fits, folds)
-    trust = _trust(fits[0], residual, energy, variance)
+    residual, energy, _, trust = _pooled(fits)
     return dot(trust, np.square(residual) / energy) / trust.sum()
 
 
-def estimated_error(fits: list[Fit], folds: list[np.ndarray], x: np.ndarray) -> float:
-    """‖x − signal‖₂ / ‖signal‖₂, for the x that all the rows gave."""
-    residual, energy, variance = _pooled(fits, folds)
-    trust, tau = _trust(fits[0], residual, energy, variance), misfit(fits, folds)
-    if tau == 0:
+def squared_error(fits: list[Fit], x: np.ndarray) -> float | None:
+    """‖x − signal‖², for the x that all the rows gave. None if the held-out rows cannot show it."""
+    if (ratio := _error_per_entry(fits[0])) is None:
+        return None
+    if (tau := misfit(fits)) == 0:
         return 0.0
+    residual, energy, variance, trust = _pooled(fits)
     for _ in range(5):
-        tau = error_variance(residual, energy, variance, trust, tau, least_share=0.1)
-    share = np.mean(tau * energy / (tau * energy + variance))
-    tau *= (1 - len(folds[0]) / np.count_nonzero(fits[0].readings.informative)) ** (_DECAY * share)
-    squared = len(x) * tau * _unmeasured_share(fits[0], folds[0])
-    # What x misses is nearly orthogonal to it.
-    return float(np.sqrt(squared / (dot(x, x) + squared)))
+        tau = error_variance(residual, energy, variance, trust, tau, _LEAST_SHARE)
+    of_fits = len(x) * tau * ratio
+    distance = sum(dot(change, change) for change in (fit.x - x for fit in fits)) / len(fits)
+    # The fits saw fewer rows than x did, and by Pythagoras they err more by about their squared distance from it.
+    # This form of the difference stays positive, and its factor leaves the estimates unbiased on traces.
+    return of_fits / (1 + 2 * distance / of_fits)
 
 
-def _pooled(fits: list[Fit], folds: list[np.ndarray]) -> np.ndarray:
-    """The residual, energy and noise variance of every held-out row."""
-    return np.hstack(
-        [
-            (
-                fit.residual[rows],
-                fit.readings.energy[rows],
-                np.zeros(len(rows)) if fit.noise.exact else fit.variance()[rows],
-            )
-            for fit, rows in zip(fits, folds, strict=True)
-        ]
-    )
+def _pooled(fits: list[Fit]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each held-out row's residual, energy, noise variance and probability of not being simply wrong."""
+    residual = np.concatenate([fit.residual[fit.held_out] for fit in fits])
+    energy = np.concatenate([fit.readings.energy[fit.held_out] for fit in fits])
+    variance = np.concatenate([fit.variance(fit.held_out) for fit in fits])
+    if not fits[0].noise.outliers:
+        return residual, energy, variance, np.ones(len(residual))
+    return residual, energy, variance, fits[0].trust(residual, typical_error(residual, energy) * energy + variance)
 
 
-def _trust(fit: Fit, residual: np.ndarray, energy: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    if not fit.noise.outliers:
-        return np.ones(len(residual))
-    return np.asarray(fit.trust(residual, typical_error(residual, energy) * energy + variance))
+def _error_per_entry(fit: Fit) -> float | None:
+    """The error per entry, over the error along a held-out row. None if those rows cannot show it.
 
-
-def _unmeasured_share(fit: Fit, rows: np.ndarray) -> float:
-    """The error per entry, over the error along a held-out row.
-
-    That is 1 for random rows. Rows orthogonal to the fitted ones, as in a mask, lie wholly where the error is.
+    The ratio is 1 for random rows. Rows orthogonal to the fitted ones, as in a mask, lie wholly where the error is.
+    Rows that repeat the fitted ones, as in a blur, are predicted well however wrong x is.
     """
-    A, energy = fit.readings.A, fit.readings.energy
+    A, energy, rows = fit.readings.A, fit.readings.energy, fit.held_out
     mixture = np.zeros(A.shape[0])
     mixture[rows] = np.random.default_rng(0).standard_normal(len(rows)) / np.sqrt(energy[rows])
     direction = A.adjoint_product(mixture).reshape(-1, len(fit.readings.responses))
     direction = (direction - direction.mean(axis=0)).reshape(-1)
-    overlap = dot(fit.share / energy, np.square(A.forward(direction))) / dot(direction, direction)
-    measured = fit.share.sum() / A.shape[1]
-    return max(1 - measured, 0.1) if overlap < measured / 4 else 1.0
+    image, length = A.forward(direction), dot(direction, direction)
+    overlap, measured = dot(fit.share / energy, np.square(image)), fit.share.sum() / A.shape[1]
+    if overlap < measured / 4 * length:
+        return max(1 - measured, 0.1)
+    if overlap > 1.5 * measured * length and dot(fit.least_change(image), direction) > 0.8 * length:
+        return None
+    return 1.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from expandercs.checks import real_array, whole_number
 from expandercs.decoders.denoising import held_out
-from expandercs.decoders.denoising.fit import BOLD, CAUTIOUS, STEADY, Denoiser, Fit, Pace
+from expandercs.decoders.denoising.fit import BOLD, CAUTIOUS, STEADY, Denoiser, Fit, Pace, dot
 from expandercs.decoders.denoising.patches import denoise_image
 from expandercs.decoders.denoising.readings import Readings
 from expandercs.decoders.denoising.total_variation import denoise_total_variation
@@ -20,14 +20,15 @@ from expandercs.models.offers import offers_of
 # Fits go on while a few more iterations leave less than this share of the held-out misfit.
 _PROGRESS = 0.9
 # A level of noise that is to be learned is tried at these shares of the held-out residual's variance.
-_NOISE_SHARES = (0.1, 0.25, 0.45, 0.7)
+_NOISE_SHARES = (0.0, 0.1, 0.25, 0.45, 0.7)
+_TIE = 1.02
+
+_DIVERGED = "the iterates grew; check that the denoiser removes noise of the given σ and keeps the signal"
 
 
 class _Stopped(Exception):
-    """An iteration could not go on. It carries the status and the last fit."""
-
-    def __init__(self, status: str, fit: Fit) -> None:
-        self.status, self.fit = status, fit
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate = estimate
 
 
 def _refusal(problem: Problem) -> str | None:
@@ -66,88 +67,103 @@ def pnp(
     # The bold pace is stable only with a denoiser whose strength is known.
     for pace in (BOLD, STEADY, CAUTIOUS) if denoiser == "dct" else (STEADY, CAUTIOUS):
         try:
-            return _recovered(readings, denoise, pace, limit)
+            estimate = _Run(readings, denoise, pace, limit).estimate()
         except _Stopped as stopped:
-            status, fit = stopped.status, stopped.fit
-            if status != "diverged":
-                break
-    message = "the iterates grew; check that the denoiser removes noise of the given σ and keeps the signal"
-    x = np.maximum(fit.x, 0.0) if problem.nonnegative else fit.x
-    return Estimate(x, status, fit.iterations, message=message if status == "diverged" else "")
+            estimate = stopped.estimate
+        if estimate.status != "diverged":
+            break
+    return replace(estimate, x=np.maximum(estimate.x, 0.0)) if problem.nonnegative else estimate
 
 
-def _recovered(readings: Readings, denoise: Denoiser, pace: Pace, limit: int) -> Estimate:
-    folds, few = held_out.folds_of(readings), pace.iterations // 4
-    everything = np.ones(len(readings.y), dtype=bool)
-    unlearned = {level: 0.0 for level in ("sd", "relative") if readings.noise.learns(level)}
-    noise = replace(readings.noise, **unlearned)
+class _Run:
+    """Fit without some rows until those are predicted no better, then finish with all of them."""
 
-    def without(*left_out: np.ndarray) -> np.ndarray:
-        used = everything.copy()
-        for rows in left_out:
-            used[rows] = False
-        return used
+    def __init__(self, readings: Readings, denoise: Denoiser, pace: Pace, limit: int) -> None:
+        self.readings, self.denoise, self.pace, self.limit = readings, denoise, pace, limit
+        self.few = pace.iterations // 4
+        self.unknown_levels = [level for level in ("sd", "relative") if readings.noise.learns(level)]
 
-    def advanced(fit: Fit, count: int) -> Fit:
-        for _ in range(min(count, limit - fit.iterations)):
-            if readings.problem.out_of_time():
-                raise _Stopped("time_limit", fit)
+    def estimate(self) -> Estimate:
+        folds = held_out.folds_of(self.readings)
+        fits = self._started(folds)
+        if folds:
+            self._refine(fits)
+            for level in self.unknown_levels:
+                fits = self._with_best_level(level, fits)
+
+        final = fits[0].merged(fits[1:])
+        if not folds or len(folds[0]) > len(self.readings.y) / 20:
+            # A small problem has given up many rows, and whitening them costs little.
+            final.pace = replace(self.pace, whiten=True)
+            self._advance(final, 2 * self.few)
+        else:
+            self._advance(final, 3 * self.few // 2)
+        unexplained = final.unexplained()
+        final.finish()
+
+        error, message = _judged(fits, final.x)
+        noise = final.noise if self.readings.problem.noise_model else None
+        details: dict[str, Any] = {"estimated_error": error, "noise": noise, "unexplained": unexplained}
+        return Estimate(final.x, "approximate", final.iterations, message=message, **details)
+
+    def _started(self, folds: list[np.ndarray]) -> list[Fit]:
+        """A fit for each fold. The first iterations need fewer rows, so two fits share them without either's fold."""
+        noise, fits = replace(self.readings.noise, **dict.fromkeys(self.unknown_levels, 0.0)), []
+        for pair in [folds[first : first + 2] for first in range(0, len(folds), 2)] or [[np.empty(0, dtype=int)]]:
+            fit = Fit(self.readings, np.concatenate(pair), noise, self.denoise, self.pace)
+            self._advance(fit, min(2 * self.few, self.limit // 2))
+            fits += [fit.branch(rows, noise) for rows in pair] if len(pair) == 2 else [fit]
+        return [self._advance(fit, min(self.few, self.limit // 4)) for fit in fits]
+
+    def _refine(self, fits: list[Fit]) -> None:
+        misfit, before = held_out.misfit(fits), np.inf
+        while misfit < _PROGRESS * before and fits[0].iterations + 2 * self.few <= self.limit:
+            for fit in fits:
+                self._advance(fit, self.few)
+            misfit, before = held_out.misfit(fits), misfit
+
+    def _with_best_level(self, level: str, fits: list[Fit]) -> list[Fit]:
+        """The fits, carried on with the value of the noise's `level` that best predicts the held-out rows."""
+        rows, spent = self.readings.informative, fits[0].iterations
+        variance = held_out.misfit(fits) * self.readings.energy[rows].mean()
+        unit = 1.0 if level == "sd" else float(np.mean(np.square(self.readings.y[rows]))) or 1.0
+        best, least = fits, np.inf
+        for share in _NOISE_SHARES:
+            noise = replace(fits[0].noise, **{level: float(np.sqrt(share * variance / unit))})
+            fits = [fit.branch(fit.held_out, noise) for fit in fits]
+            for fit in fits:
+                fit.iterations = spent  # Every level gets the same steps.
+                self._advance(fit, 2 * self.few)
+            # Too low a level costs little, so among levels that predict about equally well the highest is nearest.
+            if (misfit := held_out.misfit(fits)) < _TIE * least:
+                best, least = fits, min(misfit, least)
+        return best
+
+    def _advance(self, fit: Fit, count: int) -> Fit:
+        for _ in range(min(count, self.limit - fit.iterations)):
+            if self.readings.problem.out_of_time():
+                raise _Stopped(Estimate(fit.x, "time_limit", fit.iterations))
             fit.step()
             if fit.diverged:
-                raise _Stopped("diverged", fit)
+                raise _Stopped(Estimate(fit.x, "diverged", fit.iterations, message=_DIVERGED))
         return fit
 
-    # The first iterations find only the coarse shape, for which fewer rows do, so the folds share them.
-    fit = advanced(Fit(readings, without(*folds), noise, denoise, pace), min(2 * few, limit // 2))
-    fits = [fit.branch(without(rows), noise) for rows in folds] if len(folds) > 1 else [fit]
-    for fit in fits:
-        advanced(fit, few)
-    while folds and fit.iterations < limit - few:
-        before = held_out.misfit(fits, folds)
-        for fit in fits:
-            advanced(fit, few)
-        if not held_out.misfit(fits, folds) < _PROGRESS * before:
-            break
-    for level in unlearned if folds else ():
-        fits = _with_best_level(level, fits, folds, lambda fit: advanced(fit, 2 * few))
 
-    final = fits[0].merged(fits[1:], everything)
-    if len(folds) > 1:  # The fewer the rows, the more they are correlated, and the less it costs to undo that.
-        final.pace = replace(pace, whiten=True)
-    advanced(final, 2 * few if len(folds) > 1 else 3 * few // 2)
-    unexplained = final.unexplained()
-    final.finish()
-    error = held_out.estimated_error(fits, folds, final.x) if folds else None
-    return Estimate(
-        final.x,
-        "approximate",
-        final.iterations,
-        message=_message(error, sum(map(len, folds))),
-        estimated_error=error,
-        noise=final.noise if readings.problem.noise_model else None,
-        unexplained=unexplained,
-    )
-
-
-def _with_best_level(level: str, fits: list[Fit], folds: list[np.ndarray], advance: Callable[[Fit], Fit]) -> list[Fit]:
-    """The fits, carried on with the value of the noise's `level` that best predicts the held-out rows."""
-    readings = fits[0].readings
-    rows = readings.informative
-    variance = held_out.misfit(fits, folds) * readings.energy[rows].mean()
-    unit = 1.0 if level == "sd" else float(np.mean(np.square(readings.y[rows]))) or 1.0
-    best, least = fits, np.inf
-    for share in (0.0, *_NOISE_SHARES):
-        noise = replace(fits[0].noise, **{level: float(np.sqrt(share * variance / unit))})
-        fits = [advance(fit.branch(fit.used, noise)) for fit in fits]
-        if (misfit := held_out.misfit(fits, folds)) < least:
-            best, least = fits, misfit
-    return best
-
-
-def _message(error: float | None, rows: int) -> str:
-    if error is None:
-        return "the signal is only compressible, and the measurements are too few to spare any for judging the answer"
-    return f"the signal is only compressible; {rows} held-out measurements put the error near {float(f'{100 * error:.2g}'):g}%"
+def _judged(fits: list[Fit], x: np.ndarray) -> tuple[float | None, str]:
+    """The relative error of x, and a sentence on it."""
+    rows = sum(len(fit.held_out) for fit in fits)
+    if rows == 0:
+        return None, "the answer is approximate, and the measurements are too few to spare any for judging it"
+    if (squared := held_out.squared_error(fits, x)) is None:
+        return None, "the answer is approximate, and the rows of A are too alike for held-out ones to judge it"
+    # What x misses is nearly orthogonal to it.
+    error = float(np.sqrt(squared / (dot(x, x) + squared))) if squared else 0.0
+    message = f"{rows} held-out measurements put the error near {float(f'{100 * error:.2g}'):g}%"
+    if not fits[0].readings.responses.any():
+        message += ", apart from the signal's mean, which no row of A measures"
+    elif squared > len(x) * x.var():
+        message += ", which is more than the answer varies: this signal needs more measurements"
+    return error, message
 
 
 def _flat_denoiser(denoiser: Any, shape: tuple[int, ...], scale: float = 1.0) -> Denoiser:

@@ -10,6 +10,7 @@ import tifffile
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
+from expandercs.cli import compressing
 from expandercs.files.sketch_file import read_sketch
 from expandercs.signals.street import street
 
@@ -24,17 +25,19 @@ def waves(samples):
     return 900 + 50 * np.sin(time / 23) + 30 * np.sin(time / 7) * np.cos(time / 190)
 
 
-@pytest.mark.parametrize("colour", [False, True])
-def test_a_photograph(run, colour):
-    photo = Image.fromarray(skimage.data.astronaut()[60:220, 140:320]).resize((67, 53))
+@pytest.mark.parametrize(("colour", "strips"), [(False, 1), (True, 1), (True, 2)])
+def test_a_photograph(run, monkeypatch, colour, strips):
+    if strips > 1:
+        monkeypatch.setattr(compressing, "_MOST_ENTRIES", 1000)
+    photo = Image.fromarray(skimage.data.astronaut()[60:220, 140:320]).resize((67, 75))
     (photo if colour else photo.convert("L")).save("photo.png")
     sketched = run("sketch photo.png -o s.npz")
-    assert (sketched["content"], version("s.npz")) == ("compressible", 2)
+    assert (sketched["content"], sketched["count"], version("s.npz")) == ("compressible", strips, 2)
     assert sketched["m"] / sketched["n"] == pytest.approx(0.3, abs=1e-3)
     result = run("recover s.npz -o back.png")
     assert (result["status"], result["decoder"]) == ("approximate", "pnp")
     assert peak_signal_noise_ratio(np.array(Image.open("photo.png")), np.array(Image.open("back.png"))) > 27
-    assert run("sketch photo.png -m 1000 -o s.npz")["m"] == (3000 if colour else 1000)
+    assert run("sketch photo.png -m 1000 -o s.npz")["m"] * strips == (3000 if colour else 1000)
 
 
 @pytest.mark.parametrize(

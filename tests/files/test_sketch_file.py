@@ -24,7 +24,7 @@ GOLDEN_WITH_BITS = np.ravel(
 )
 
 
-VERSION_2 = {"version": 2, "content": "sparse", "trace_shape": np.zeros(0, int), "threshold": 0.0, "times": []}
+VERSION_2 = {"version": 2, "content": "sparse", "whole_shape": np.zeros(0, int), "threshold": 0.0, "times": []}
 VERSION_2["explicit"] = False
 
 
@@ -93,7 +93,7 @@ def test_frames_round_trip_in_single_precision(tmp_path):
         (VERSION_2 | {"content": "fog"}, "no content"),
         (VERSION_2 | {"content": "raw"}, "must be a video"),
         (VERSION_2 | {"times": [0.0, 1.0]}, "times must"),
-        (VERSION_2 | {"trace_shape": [65]}, "does not have 1 windows"),
+        (VERSION_2 | {"whole_shape": [65]}, "does not have 1 windows"),
         (VERSION_2 | {"explicit": True}, "needs bit tests"),
         ({"seed": None}, "'seed' is missing"),
         ({"m": 25}, r"shape \(25,\)"),

@@ -1,4 +1,4 @@
-"""How `sketch` measures what is not sparse: a photograph as one signal, and a trace in windows."""
+"""How `sketch` measures what is not sparse: a photograph whole or in strips, and a trace in windows."""
 
 import math
 from dataclasses import replace
@@ -10,6 +10,8 @@ from expandercs.files.layout import dimensions
 from expandercs.signals import windows
 
 _LONGEST_WINDOW = 4096
+# A picture with more entries is cut into strips, which bounds the memory for decoding it.
+_MOST_ENTRIES, _FEWEST_ROWS = 2**22, 64
 # A table with at most this many columns or rows holds the leads of a trace, and a larger one is a picture.
 _MOST_LEADS = 16
 _FEWEST_ENTRIES = 256
@@ -37,13 +39,12 @@ def as_compressible(source: Source, window: int | None) -> Source:
         if window:
             raise ValueError("--window is for a trace, and this is a picture")
         # With one matrix across the channels, every measurement bears on the brightness that they share.
-        form = replace(source.form, shape=x.shape, count=1)
-        return replace(source, form=form, signals=lambda: iter([x.reshape(-1)]), content="compressible")
-    length = min(window, max(x.shape)) if window else windows.even_window(max(x.shape), _LONGEST_WINDOW)
-    form = replace(source.form, shape=(length,), count=windows.window_count(x.shape, length))
-    return replace(
-        source, form=form, signals=lambda: windows.cut(x, length), content="compressible", trace_shape=x.shape
-    )
+        shape = (windows.even_length(len(x), max(_MOST_ENTRIES // x[0].size, _FEWEST_ROWS)), *x.shape[1:])
+    else:
+        shape = (min(window, max(x.shape)) if window else windows.even_length(max(x.shape), _LONGEST_WINDOW),)
+    form = replace(source.form, shape=shape, count=windows.window_count(x.shape, shape))
+    whole = () if shape == x.shape else x.shape
+    return replace(source, form=form, signals=lambda: windows.cut(x, shape), content="compressible", whole_shape=whole)
 
 
 def _has_model(shape: tuple[int, ...]) -> bool:

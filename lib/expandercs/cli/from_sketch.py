@@ -28,8 +28,8 @@ def job(report: Report, inputs: Inputs, structure: ModelFlags, decoding: Decodin
         if inputs.shape is not None or structure != ModelFlags() or decoding != plain:
             raise ValueError(f"{inputs.sketch} holds raw frames, so the flags for a model and decoding do not apply")
         return Job(A.shape, form, Clusters(form.shape), False, _foregrounds(stored))
-    if stored.trace_shape and inputs.shape is not None:
-        raise ValueError(f"{inputs.sketch} holds the windows of a trace, so --shape does not apply")
+    if stored.whole_shape and inputs.shape is not None:
+        raise ValueError(f"{inputs.sketch} holds a signal in windows, so --shape does not apply")
 
     decoder, form = registry.find(decoding.decoder), reshaped(form, inputs.shape)
     model = structure.model(form.shape, _default_model(stored, decoder.name))
@@ -38,9 +38,9 @@ def job(report: Report, inputs: Inputs, structure: ModelFlags, decoding: Decodin
     # An integer sketch already comes back in whole numbers.
     if y.dtype.kind == "f":
         results = map(partial(whole_if_exact, A), y.T, results)
-    if stored.trace_shape:
-        trace = _as_one_trace(results, stored.trace_shape)
-        return Job(A.shape, Form(stored.trace_shape), model, keywords["nonnegative"], trace, {"windows": form.count})
+    if stored.whole_shape:
+        whole = replace(form, shape=stored.whole_shape, count=1)
+        return Job(A.shape, whole, model, keywords["nonnegative"], _joined(results, stored), {"windows": form.count})
     return Job(A.shape, form, model, keywords["nonnegative"], results)
 
 
@@ -60,11 +60,11 @@ def _foregrounds(stored: SketchFile) -> Iterator[Recovery]:
         yield replace(result, x=np.abs(result.x))
 
 
-def _as_one_trace(results: Iterator[Recovery], shape: tuple[int, ...]) -> Iterator[Recovery]:
-    """The windows joined, with the status of the worst."""
+def _joined(results: Iterator[Recovery], stored: SketchFile) -> Iterator[Recovery]:
+    """The windows as one signal, with the status of the worst."""
     parts = list(results)
     worst = max(parts, key=lambda part: (part.failed, not part.converged, part.residual))
-    x = windows.joined((part.x for part in parts), shape).ravel()
+    x = windows.joined((part.x for part in parts), stored.whole_shape, stored.shape).ravel()
     errors = [part.estimated_error * np.linalg.norm(part.x) for part in parts if part.estimated_error is not None]
     size = math.hypot(*(np.linalg.norm(part.x) for part in parts)) or 1.0
     yield Recovery(

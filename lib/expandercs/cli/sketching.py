@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from expandercs.cli.compressing import as_compressible, looks_compressible
 from expandercs.cli.report import SUCCESS, Report, aligned
 from expandercs.cli.sources import Source, VideoFlags, open_source
 from expandercs.experiments.transitions import predicted_measurements
-from expandercs.files.layout import Layout, dimensions
+from expandercs.files.layout import Layout
 from expandercs.files.output import check_writable
 from expandercs.files.sketch_file import MOST_MEASUREMENTS, SketchFile, sketch_matrix, write_sketch
 from expandercs.sensing.matrix import Matrix
@@ -64,16 +64,16 @@ def run(
         **{name: getattr(form, name) for name in ("kind", "shape", "peak", "bit_depth", "frame_rate")},
         "nonnegative": nonnegative,
         "content": source.content,
-        "trace_shape": source.trace_shape,
+        "whole_shape": source.whole_shape,
     }
     write_sketch(output, SketchFile(**facts, measurements=y, threshold=source.threshold, times=form.times))
 
     if source.content == "sparse":
         _note_doubts(report, source, nonzeros, rows, A)
     sparsity = f"{'at most ' * (form.count > 1)}{max(nonzeros)} of {n}" + ", none negative" * nonnegative
-    windowed = f"trace of {dimensions(source.trace_shape)} samples, in {form.count} × {n}"
+    whole = replace(form, shape=source.whole_shape, count=1)
     summary = [
-        ("signal", windowed if source.trace_shape else form.described),
+        ("signal", f"{whole.described}, in {form.count} windows" if source.whole_shape else form.described),
         ("nonzeros", sparsity) if source.content == "sparse" else ("content", source.content),
         ("matrix", repr(A)),
         ("measurements", f"{A.shape[0]} ({A.shape[0] / n:.1%} of n)"),

@@ -47,7 +47,7 @@ class Source:
     array: np.ndarray | None = None
     # As in the sketch file.
     content: str = "sparse"
-    trace_shape: tuple[int, ...] = ()
+    whole_shape: tuple[int, ...] = ()
     threshold: float = 0.0
 
 

@@ -27,7 +27,7 @@ MOST_MEASUREMENTS = 2**29
 MOST_DEGREE = 4096
 
 # A file that needs none of these is written as version 1, which earlier releases can read.
-_SINCE_VERSION_2 = ("content", "trace_shape", "threshold", "times", "explicit")
+_SINCE_VERSION_2 = ("content", "whole_shape", "threshold", "times", "explicit")
 _MOST_FIELD_BYTES = 1024
 # Deflate cannot shrink data by more than this.
 _MOST_COMPRESSION = 1040
@@ -69,8 +69,8 @@ class SketchFile:
     rounding: float = 0.0
     # What was measured: a sparse signal, a photograph or trace ("compressible"), or whole frames ("raw").
     content: str = "sparse"
-    # The shape of the trace whose windows were measured, if any.
-    trace_shape: tuple[int, ...] = ()
+    # The shape of the trace or picture whose windows were measured, if any.
+    whole_shape: tuple[int, ...] = ()
     # For raw frames: the least difference from the background that counts as foreground, in the units of x.
     threshold: float = 0.0
     # For video with an uneven frame rate: each frame's second.
@@ -93,7 +93,7 @@ class SketchFile:
             **{name: nonnegative_number(name, getattr(self, name)) for name in ("peak", "frame_rate", "rounding")},
             "bit_depth": whole_number("bit_depth", self.bit_depth, 0, 64),
             "shape": shape,
-            "trace_shape": _shape("trace_shape", self.trace_shape),
+            "whole_shape": _shape("whole_shape", self.whole_shape),
             "threshold": nonnegative_number("threshold", self.threshold),
             "times": tuple(real_array("times", self.times).astype(float).ravel().tolist()),
             "measurements": _checked_measurements(self.measurements, rows),
@@ -110,8 +110,10 @@ class SketchFile:
             raise ValueError("raw content must be a video whose shape has two entries")
         if self.content != "sparse" and self.bit_tests:
             raise ValueError(f"bit tests are for sparse signals, and the content is {self.content}")
-        if self.trace_shape and (len(self.trace_shape) > 2 or window_count(self.trace_shape, self.n) != count):
-            raise ValueError(f"a trace of shape {self.trace_shape} does not have {count} windows of {self.n} samples")
+        if self.whole_shape and window_count(self.whole_shape, self.shape) != count:
+            raise ValueError(
+                f"a signal of shape {self.whole_shape} does not have {count} windows of shape {self.shape}"
+            )
 
     def matrix(self) -> Expander | BitTests:
         return sketch_matrix(self.m, self.n, self.d, self.seed, self.bit_tests, self.explicit)
@@ -121,7 +123,7 @@ def write_sketch(path: str | os.PathLike[str], sketch: SketchFile) -> None:
     """Write the file whole or not at all, under exactly the given name."""
     content = {field.name: getattr(sketch, field.name) for field in fields(sketch)}
     content["seed"] = np.uint64(sketch.seed)
-    content["trace_shape"] = np.array(sketch.trace_shape, dtype=np.int64)
+    content["whole_shape"] = np.array(sketch.whole_shape, dtype=np.int64)
     version = 2 if any(getattr(sketch, name) != getattr(SketchFile, name) for name in _SINCE_VERSION_2) else 1
     with atomic_path(path) as scratch, scratch.open("wb") as stream:
         np.savez(stream, format=FORMAT, version=version, **{name: content[name] for name in _names(version)})

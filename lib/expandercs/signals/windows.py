@@ -1,6 +1,7 @@
-"""Cut a long trace into windows that one small matrix can measure, and join them again.
+"""Cut a long trace or a large picture into windows that one small matrix can measure, and join them again.
 
-A trace is a vector, or a table whose longer side is time and whose shorter side lists the leads.
+A window with one side is a stretch of a trace: of a vector, or of a table whose longer side is time and whose shorter
+side lists the leads. A window with more sides is a strip of a picture, as wide as the picture.
 """
 
 import math
@@ -8,30 +9,36 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-
-def window_count(shape: tuple[int, ...], window: int) -> int:
-    return math.prod(shape) // max(shape) * -(-max(shape) // window)
+Shape = tuple[int, ...]
 
 
-def even_window(samples: int, longest: int) -> int:
-    """The length of the fewest equal windows that cover the samples, so that next to nothing is padded."""
-    return -(-samples // -(-samples // longest))
+def window_count(whole: Shape, window: Shape) -> int:
+    """0 if there are no such windows."""
+    if len(window) == 1:
+        return math.prod(whole) // max(whole) * math.ceil(max(whole) / window[0]) if len(whole) <= 2 else 0
+    return math.ceil(whole[0] / window[0]) if whole[1:] == window[1:] else 0
 
 
-def cut(trace: np.ndarray, window: int) -> Iterator[np.ndarray]:
-    """Each lead's windows in turn. The last is filled up with the lead's last value."""
-    for lead in _leads(trace):
-        for start in range(0, len(lead), window):
-            yield np.pad(lead[start : start + window], (0, max(start + window - len(lead), 0)), "edge")
+def even_length(total: int, longest: int) -> int:
+    """The length of the fewest equal windows that cover `total`, so that next to nothing is padded."""
+    return math.ceil(total / math.ceil(total / longest))
 
 
-def joined(windows: Iterable[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-    trace = np.empty(shape)
-    leads = _leads(trace)
-    leads[:] = np.concatenate(list(windows)).reshape(len(leads), -1)[:, : max(shape)]
-    return trace
+def cut(x: np.ndarray, window: Shape) -> Iterator[np.ndarray]:
+    """The flat windows, lead by lead. A lead's last one is filled up with its last sample or row."""
+    for lead in _leads(x, window):
+        for start in range(0, len(lead), window[0]):
+            yield lead[np.minimum(np.arange(start, start + window[0]), len(lead) - 1)].reshape(-1)
 
 
-def _leads(trace: np.ndarray) -> np.ndarray:
-    """A view with one lead a row."""
-    return np.atleast_2d(np.moveaxis(trace, int(np.argmax(trace.shape)), -1))
+def joined(windows: Iterable[np.ndarray], whole: Shape, window: Shape) -> np.ndarray:
+    x, parts = np.empty(whole), iter(windows)
+    for lead in _leads(x, window):
+        for start in range(0, len(lead), window[0]):
+            lead[start : start + window[0]] = next(parts).reshape(window)[: len(lead) - start]
+    return x
+
+
+def _leads(x: np.ndarray, window: Shape) -> np.ndarray:
+    """A view whose first axis lists the leads, and whose second is the one to cut."""
+    return x[None] if len(window) > 1 else np.atleast_2d(np.moveaxis(x, int(np.argmax(x.shape)), -1))

@@ -12,7 +12,7 @@ from pipeline_tools import AWKWARD_NAME, GRID, copy_of_checkout, environment, wi
 def run(*arguments, **options):
     done = subprocess.run([str(argument) for argument in arguments], capture_output=True, text=True, **options)
     assert done.returncode == 0, (done.stdout + done.stderr)[-4000:]
-    return done.stdout
+    return done.stdout + done.stderr
 
 
 def from_wheel(source):
@@ -49,7 +49,9 @@ def test_reproduce_runs_in_any_folder_from_a_read_only_install(package, tmp_path
     variables.pop("NUMBA_CACHE_DIR", None)
     located = run(sys.executable, "-c", "import expandercs; print(expandercs.__file__)", env=variables)
     assert located.startswith(str(site))
-    run(site / "bin" / "expandercs", "reproduce", "--directory", work, "--cores", 2, env=variables, cwd=tmp_path)
+    printed = run(site / "bin/expandercs", "reproduce", "--directory", work, "--cores", 2, env=variables, cwd=tmp_path)
+    assert "bundled/profiles/default" in printed
+    assert "Report: results/smoke/report.html" in printed
 
     page = (work / "results/smoke/report.html").read_text(encoding="utf-8")
     assert "data:image/png" in page

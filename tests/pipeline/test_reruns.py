@@ -118,9 +118,10 @@ def test_a_copy_is_judged_by_content_and_not_by_dates(checkout, copied):
     assert planned(copied, checkout) == {"figure"}
 
 
-def test_results_without_records_are_not_trusted(checkout, copied):
+def test_results_without_records_are_not_trusted_until_touched(checkout, copied):
     shutil.rmtree(copied / "results/smoke/records")
-    assert planned(copied, checkout) >= EVERYTHING
+    assert rules_run(snakemake(copied, *RUN, "--touch", home=checkout)) >= EVERYTHING
+    assert planned(copied, checkout) == set()
 
 
 def test_a_job_reads_the_input_that_its_rule_names(checkout, copied):

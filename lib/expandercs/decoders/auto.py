@@ -1,4 +1,4 @@
-"""The default decoder: try the others from cheap to strong, until an answer is confirmed."""
+"""The default decoder: try the others from cheap to strong, until an answer is confirmed and none is better."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,69 +7,129 @@ from typing import Any
 import numpy as np
 
 from expandercs.decoders import registry
-from expandercs.decoders.fitting.evidence import confirmed
-from expandercs.decoders.fitting.refit import fewest_entries, polished
+from expandercs.decoders.fitting.answers import best_of, judged, nearest, refined, searched
+from expandercs.decoders.fitting.refit import polished
+from expandercs.decoders.fitting.rivals import is_small
+from expandercs.decoders.fitting.units import MOST_COPIED_ENTRIES, without_units
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
-from expandercs.models.clusters import Clusters
+from expandercs.models.offers import offers_of
 from expandercs.sensing.bit_tests import BitTests
+from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
 
-# These check for themselves that no other answer fits as well.
-_SELF_CHECKING = ("belief", "bittest")
-# `belief` gets a copy of a dense matrix or an operator with up to this many entries.
-_MOST_COPIED_ENTRIES = 2**21
 # Past this many measurements a convex solver may run for minutes on a problem that it cannot recover.
 _MANY_ROWS = 2000
 _CONVEX_ITERATIONS = 3000
+_BOUNDING_ITERATIONS = 200
+# `l0` decodes a larger expander without storing it, and `minmax` cannot.
+_MOST_STORED_EDGES = 2**26
+# With so few columns the search over supports misses next to nothing that another decoder would find.
+_FEW_COLUMNS = 24
+# Stored entries of A: `sampler` takes up to a second for the first, and several for the second.
+_FEW_ENTRIES, _MOST_SAMPLED_ENTRIES = 30_000, 500_000
+# The stage in which `auto` searches over supports itself.
+_SEARCH = "auto"
+_PROVED = "lower and upper bounds meet, so no other nonnegative x fits"
 
 
 def _nothing_serves(problem: Problem) -> str | None:
+    if offers_of(problem.model).denoised:
+        return registry.find("pnp").refusal(problem)
     if isinstance(problem.A, BitTests):
         return registry.find("bittest").refusal(problem)
-    if isinstance(problem.A, SparseMatrix) and registry.find("l0").refusal(problem):
+    if problem.noise_model is not None:
+        reason = registry.find("sampler").refusal(problem)
+        return None if reason and not registry.find("belief").refusal(problem) else reason
+    if isinstance(problem.A, SparseMatrix) and not is_small(problem.A) and registry.find("l0").refusal(problem):
         return registry.find("belief").refusal(problem)
     return None
 
 
 @decoder(
     "auto",
-    guarantee="converged only if the fit is too close to be luck",
+    guarantee="converged only if the fit is too close to be luck and no rival fits about as well",
     complexity="that of the decoders it tries",
     accepts_nonnegative=True,
+    accepts_noise_model=True,
     refuse=_nothing_serves,
 )
-def auto(problem: Problem) -> Estimate:
-    """Tries cheap decoders first, verifies each answer, and names the decoder that gave the one it returns."""
+def auto(problem: Problem, *, denoiser: Any = None) -> Estimate:
+    """Tries cheap decoders first, improves and verifies each answer, and names the decoder that gave the best.
+
+    denoiser: for a `Compressible` model, as in `pnp`.
+    """
+    if offers_of(problem.model).denoised:
+        return _run("pnp", problem, **({} if denoiser is None else {"denoiser": denoiser}))
+    if denoiser is not None:
+        raise ValueError("a denoiser needs a Compressible model")
+    if isinstance(problem.A, BitTests):
+        return _run("bittest", problem)
+    solve = _best_answer if problem.noise_model is None else _posterior
+    # With yes/no readings x is 0 or 1, and has no units.
+    yes_no = problem.noise_model is not None and problem.noise_model.kind == "yes_no"
+    if yes_no or (rescaled := without_units(problem.A)) is None:
+        return solve(problem)
+    A, units = rescaled
+    answer = solve(replace(problem, A=A))
+    vectors = {name: getattr(answer, name) for name in ("x", "lower", "upper", "std")}
+    return replace(answer, gap=None, dual=None, **{name: v / units for name, v in vectors.items() if v is not None})
+
+
+def _posterior(problem: Problem) -> Estimate:
+    """Under a `Noise`: `sampler` where the problem is small, and so has short loops, and `belief` where it is large."""
+    from expandercs.decoders.bayesian.sampler.decoder import stored_entries
+
+    entries, offers = stored_entries(problem.A), offers_of(problem.model)
+    structured = any(part is not None for part in (offers.tree, offers.grid, offers.prior))
+    if entries <= _FEW_ENTRIES and not structured and not registry.find("sampler").refusal(problem):
+        return _run("sampler", problem)
+    if (posed := _with_graph(problem)) is None or registry.find("belief").refusal(posed):
+        return _run("sampler", problem)
+    answer = _run("belief", posed)
+    if answer.status in ("converged", "time_limit") or entries > _MOST_SAMPLED_ENTRIES:
+        return answer
+    if registry.find("sampler").refusal(problem):
+        return answer
+    sampled = _run("sampler", problem)
+    # Only `belief` uses such a structure, so its answer is the better guess.
+    keeps = sampled.status == "time_limit" or (structured and answer.status == "unverified")
+    return answer if keeps and sampled.status != "converged" else sampled
+
+
+def _best_answer(problem: Problem) -> Estimate:
+    m, n = problem.A.shape
     answers: list[Estimate] = []
     for name, options in _stages(problem):
-        posed = _with_graph(problem) if name == "belief" else problem
-        if posed is None or registry.find(name).refusal(posed):
+        if not (found := _stage(problem, name, options, answers)):
             continue
-        answer = replace(registry.find(name).solve(posed, **options), decoder=name)
-        if name not in _SELF_CHECKING:
-            answer = _verified(problem, answer)
-        if answer.status == "converged" or name == "bittest":
-            return answer
-        answers.append(answer)
+        if found[0].status == "converged":
+            return _sharpened(problem, found[0]) if name == _SEARCH else found[0]
+        answers += found
         if problem.out_of_time():
-            return replace(_best(problem, answers), status="time_limit")
-        if answer.learned_noise and problem.A.shape[0] > _MANY_ROWS:
+            return replace(best_of(problem, answers), status="time_limit", message="")
+        if name == _SEARCH and n <= _FEW_COLUMNS and problem.noise:
+            return nearest(problem, found[0])
+        if name == "belief" and not problem.noise and found[0].learned_noise and m > _MANY_ROWS:
             break
-    return _best(problem, answers)
+    return best_of(problem, answers)
 
 
 def _stages(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
     """Decoders with their options, in order. Each is imported only when its turn comes."""
-    sparse = isinstance(problem.A, SparseMatrix)
-    if isinstance(problem.A, BitTests):
-        yield "bittest", {}
+    sparse, small = isinstance(problem.A, SparseMatrix), is_small(problem.A)
+    search_first = small and problem.noise > 0 and problem.noise_norm == 2 and problem.model is None
+    bounds_first = problem.nonnegative and not problem.noise and _is_stored_graph(problem.A)
+    if bounds_first:
+        yield "minmax", {"max_iterations": _BOUNDING_ITERATIONS}
     if sparse:
         yield "l0", {}
+    if search_first and not problem.out_of_time():
+        yield _SEARCH, {}
     # On a dense matrix `belief` is slow, but under noise it is also the most accurate.
     if sparse or problem.noise:
-        yield "belief", {}
-    if sparse and problem.nonnegative:
+        yield "belief", {"attempts": 2} if search_first else {}
+    if sparse and problem.nonnegative and not (search_first or bounds_first):
         yield "minmax", {}
     if problem.model is not None:
         yield "am-cosamp", {}
@@ -81,50 +141,69 @@ def _stages(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
     if problem.model is not None:
         yield from ((name, {}) for name in ("am-iht", "am-iht-rip1"))
     # CEMD's exact projection is an integer program, far too slow to repeat.
-    if problem.model is not None and not hasattr(problem.model, "emd"):
+    if problem.model is not None and offers_of(problem.model).paths is None:
         yield from ((name, {}) for name in ("cosamp", "iht", "meiht"))
+    if small and not search_first:
+        yield _SEARCH, {}
+
+
+def _is_stored_graph(A: Matrix) -> bool:
+    return isinstance(A, SparseMatrix) and A.shape[1] * (A.degree or 0) <= _MOST_STORED_EDGES
+
+
+def _stage(problem: Problem, name: str, options: dict[str, Any], earlier: list[Estimate]) -> list[Estimate]:
+    """The stage's answers, judged, with a confirmed one first. There are none if it cannot serve the problem."""
+    others = [answer.x for answer in earlier if np.isfinite(answer.x).all()]
+    if name == _SEARCH:
+        return searched(problem, others)
+    posed = _with_graph(problem) if name == "belief" else problem
+    if posed is None or registry.find(name).refusal(posed):
+        return []
+    answer = _run(name, posed, **options)
+    if name == "belief" and not problem.noise:
+        return [answer]
+    if name == "minmax" and not problem.noise and answer.status == "converged":
+        x = answer.x if np.array_equal(answer.lower, answer.upper) else polished(problem, answer.x)
+        return [Estimate(x, "converged", answer.iterations, decoder=name, message=_PROVED)]
+    if name == "belief" and answer.status == "converged":
+        # It has checked its answer, but knows nothing of the others, and takes x = 0 at its word.
+        rechecked = is_small(problem.A) or not answer.x.any()
+        answer = judged(problem, answer, others) if rechecked and (others or not answer.x.any()) else answer
+    elif name == "l0" and answer.status in ("converged", "unverified"):
+        # Its values are as exact as y, and a refit would round small counts away.
+        answer = judged(problem, answer, others)
+    elif answer.status in ("converged", "unverified"):
+        fits = problem.fits(problem.y - problem.A.forward(answer.x))
+        answer = replace(answer, status="unverified" if fits else "misfit")
+    if answer.status == "converged":
+        return [answer]
+    found = refined(problem, answer, others)
+    if answer.status == "unverified" and found and found[-1].status == "unverified":
+        answer = replace(answer, message=found[-1].message)
+    return [*found, answer] if problem.noise or (found and found[0].status == "converged") else [answer, *found]
+
+
+def _run(name: str, problem: Problem, **options: Any) -> Estimate:
+    return replace(registry.find(name).solve(problem, **options), decoder=name)
 
 
 def _with_graph(problem: Problem) -> Problem | None:
     """The problem with A stored as a graph, or None if that would be too large."""
     if isinstance(problem.A, SparseMatrix):
         return problem
-    if problem.A.shape[0] * problem.A.shape[1] > _MOST_COPIED_ENTRIES:
+    if problem.A.shape[0] * problem.A.shape[1] > MOST_COPIED_ENTRIES:
         return None
     return replace(problem, A=SparseMatrix.from_scipy(problem.A.toarray()))
 
 
-def _verified(problem: Problem, answer: Estimate) -> Estimate:
-    """A decoder's own criterion, such as having the least ℓ1 norm, does not show that its answer is the signal."""
-    residual = problem.y - problem.A.forward(answer.x)
-    if problem.fits(residual, 1e-3):
-        x = fewest_entries(problem, answer.x) if problem.noise else polished(problem, answer.x)
-        if confirmed(problem, x):
-            # A dual vector or bounds would describe the answer before it was refitted.
-            return Estimate(x, "converged", answer.iterations, decoder=answer.decoder)
-    if problem.fits(residual):
-        return replace(answer, status="unverified")
-    return replace(answer, status="misfit") if answer.status in ("converged", "unverified") else answer
-
-
-def _best(problem: Problem, answers: list[Estimate]) -> Estimate:
-    """With nothing confirmed: a sparse exact fit, else a fit up to learned noise, else any fit, else the closest."""
-    m = problem.A.shape[0]
-
-    def rank(answer: Estimate) -> tuple[int, float]:
-        if answer.status == "unverified":
-            # A fit with about m nonzeros says nothing, so all of those tie and the earliest wins.
-            nonzeros = np.sum(np.abs(answer.x) > 1e-7 * np.abs(answer.x).max())
-            return (0, int(nonzeros)) if nonzeros < m / 2 and not problem.noise else (2, 0)
-        if answer.learned_noise:
-            return 1, 0
-        # Short of recovery, belief's picture is still far better than that of l1, which ignores the clusters.
-        if isinstance(problem.model, Clusters) and (answer.decoder, answer.status) == ("belief", "stalled"):
-            return 1, 1
-        return 3, float(np.linalg.norm(problem.y - problem.A.forward(answer.x)))
-
-    best = min(answers, key=rank)
-    infeasible = best.status not in ("unverified", "misfit") and any(
-        answer.status == "infeasible" for answer in answers
-    )
-    return replace(best, status="infeasible") if infeasible else best
+def _sharpened(problem: Problem, answer: Estimate) -> Estimate:
+    """Where the values look equal, `belief` learns that, and averages their noise away."""
+    sizes = np.abs(answer.x[answer.x != 0])
+    if problem.A.shape[1] <= _FEW_COLUMNS or len(sizes) < 6 or not answer.learned_noise:
+        return answer
+    # The relative noise in one of k equal values is about ‖e‖ / ‖y‖ · √(k / m).
+    scatter = answer.learned_noise / np.linalg.norm(problem.y) * np.sqrt(len(sizes) / len(problem.y))
+    if sizes.std() > 4 * scatter * sizes.mean() or (posed := _with_graph(problem)) is None:
+        return answer
+    other = _run("belief", posed, attempts=1)
+    return other if other.status == "converged" and np.array_equal(other.x != 0, answer.x != 0) else answer

@@ -3,150 +3,239 @@
 Any m columns fit m measurements. An answer with support S is confirmed only if
 1. it fits, within the noise bound;
 2. the fit is too close to be luck, after allowing for every support as simple as S;
-3. the columns of S are independent and span no other column, so that no equally sparse answer exists nearby.
+3. no answer about as simple fits about as well and differs materially;
+4. the noise leaves its values well determined.
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from expandercs.decoders.fitting.least_squares import least_squares
-from expandercs.decoders.fitting.refit import polished, refit  # noqa: F401
+from expandercs.decoders.fitting import uniqueness
+from expandercs.decoders.fitting.codes import log_choose, support_cost, surprise
+from expandercs.decoders.fitting.refit import polished
+from expandercs.decoders.fitting.rivals import CROWDED, Survey, is_small, survey
 from expandercs.decoders.problem import Problem
+from expandercs.sensing.dense import DenseMatrix
+from expandercs.sensing.expander import Expander
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
 
-# Luck must be less likely than exp(−_MARGIN).
-_MARGIN = 10.0
-_MOST_CG_ITERATIONS = 3000
-_RARE_SWAPS, _COMMON_SWAPS = 1e-3, 0.05
+# Luck must be less likely than exp(−margin). Under noise the rival test shares the burden.
+_MARGIN, _NOISY_MARGIN = 10.0, 3.0
+# Under noise, small entries that together hold less than this share of ‖x‖ may be wrong.
+_HARMLESS = 0.12
+_NO_SWAPS, _RARE_SWAPS, _COMMON_SWAPS = 1e-6, 1e-3, 0.05
+_MOST_ROWS_FOR_L1 = 2000
+_CANCELLATION = 20.0
+# Shares of ‖y‖ and of ‖x‖, for exact measurements.
+_ROUNDING, _EXACT_ERROR = 1e-11, 1e-2
+CONFIRMED = "the answer fits too well to be luck, and no rival fits about as well"
+_OUT_OF_TIME = "time ran out before the answer was checked"
 
 
 def confirmed(problem: Problem, x: np.ndarray) -> bool:
-    """Whether x passes the three tests above. It fails if time runs out."""
-    A, support = problem.A, x != 0
-    residual = problem.y - A.forward(x)
-    if not problem.fits(residual) or np.count_nonzero(support) > A.shape[0]:
-        return False
-    if not support.any():
-        return True
-    # The probes are random only in that nothing lines up with them.
-    rng = np.random.default_rng(0x5EED)
-    rows, rivals = np.ones(A.shape[0], dtype=bool), np.ones(A.shape[1], dtype=bool)
-    if problem.noise == 0:
-        # A row that S does not touch is no test of the fit, but it rules out the columns that do touch it.
-        rows = A.forward(support * (1 + rng.random(A.shape[1]))) != 0
-        if not rows.all():
-            rivals = A.adjoint_product(~rows * (1 + rng.random(A.shape[0]))) == 0
-    cost = min(_log_choose(rivals.sum(), support.sum()), support_cost(problem.model, support))
-    if cost > 0 and not _beyond_luck(A, x, residual, rows, cost):
-        return False
-    swaps = _expected_swaps(A, x)
-    if swaps > _RARE_SWAPS:
-        # Independent rivals exclude every swap but those whose columns cancel in a row.
-        may_cancel = x.min() < 0 < x.max() and swaps > _COMMON_SWAPS and not rivals.all()
-        if may_cancel or rivals.sum() > rows.sum() or not _independent(problem, rivals, rng):
-            return False
-    return _independent(problem, support, rng) and not _spans_another_column(problem, support, rng)
+    """Whether x passes the tests above. It fails if time runs out."""
+    return doubt(problem, x) is None
 
 
-def support_cost(model: Any, support: np.ndarray) -> float:
-    """The nats that name this support, in a code that suits the model: log of the number of supports as simple."""
-    if hasattr(model, "members"):
-        groups = np.repeat(np.arange(len(model.pointers) - 1), np.diff(model.pointers))
-        active = 2 * np.bincount(groups, support[model.members], len(model.pointers) - 1) > np.diff(model.pointers)
-        covered = np.bincount(model.members, active[groups], len(support)) > 0
-        return _log_choose(len(active), active.sum()) + _coded_by(covered, support)
-    if hasattr(model, "parents"):
-        return _coded_by(np.where(model.parents < 0, True, support[model.parents]), support)
-    if math.prod(getattr(model, "shape", (0,))) == len(support):
-        grid = support.reshape(model.shape)
-        return _coded_by(np.sum([np.roll(grid, 1, axis) for axis in range(grid.ndim)], axis=0).ravel(), support)
-    return _log_choose(len(support), support.sum())
+def doubt(
+    problem: Problem, x: np.ndarray, others: Sequence[np.ndarray] = (), surveyed: Survey | None = None
+) -> str | None:
+    """Which of the tests above x fails, as a sentence for the user, or None if it is confirmed.
+
+    `others` are further answers to the same problem, where rivals may be found. `surveyed` saves a second search.
+    """
+    residual = problem.y - problem.A.forward(x)
+    if not problem.fits(residual):
+        return "the answer does not fit the measurements"
+    if not problem.y.any() and not x.any():
+        return None
+    if np.count_nonzero(x) > len(residual):
+        return _too_few(problem, x)
+    if problem.noise:
+        reason = _noisy_doubt(problem, x, residual, others, surveyed)
+    else:
+        reason = _exact_doubt(problem, x, residual, others)
+    return _OUT_OF_TIME if problem.out_of_time() else reason
 
 
-def _coded_by(context: np.ndarray, support: np.ndarray) -> float:
-    """Name the number of nonzeros among the entries of each context, and then which they are."""
-    sizes, counts = np.bincount(context), np.bincount(context, support)
-    return sum(math.log(size + 1) + _log_choose(size, count) for size, count in zip(sizes, counts, strict=True))
+def doubt_given_spread(problem: Problem, x: np.ndarray, sd: np.ndarray) -> str | None:
+    """Tests 2 to 4 where reading i errs with the standard deviation sd[i], which is infinite if it is to be ignored.
+
+    This serves any model of the noise, stated or learned. The caller judges whether x fits. A must be stored.
+    """
+    A, kept = problem.A, np.isfinite(sd)
+    if not kept.any():
+        return _too_few(problem, x)
+    if not sd[kept].any():
+        sd = np.where(kept, 1e-9 * (np.abs(problem.y).max() or 1.0), np.inf)
+    # Rows that are all but exact, as at zero under relative noise, would drown the others in rounding error.
+    weights = 1 / np.maximum(sd[kept], 1e-2 * np.median(sd[kept & (sd > 0)]))
+    weighted: Matrix
+    if isinstance(A, SparseMatrix):
+        weighted = SparseMatrix.from_scipy(A.tocsr()[kept].multiply(weights[:, None]))
+    else:
+        weighted = DenseMatrix(A.toarray()[kept] * weights[:, None])
+    y = problem.y[kept] * weights
+    residual = y - weighted.forward(x)
+    bound = max(float(np.linalg.norm(residual)), math.sqrt(len(y)))
+    even = replace(problem, A=weighted, y=y, noise=bound, noise_norm=2)
+    if np.count_nonzero(x) > len(y):
+        return _too_few(even, x)
+    reason = _noisy_doubt(even, x, residual, (), survey(even, x, unweighted=A))
+    return _OUT_OF_TIME if problem.out_of_time() else reason
 
 
-def _log_choose(n: float, k: float) -> float:
-    return 0.0 if k >= n else math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+def beyond_luck(problem: Problem, x: np.ndarray) -> bool:
+    """Test 2 alone, for noisy measurements: whether x says anything about the signal, even if it is not confirmed."""
+    residual = problem.y - problem.A.forward(x)
+    return bool(x.any()) and _noisy_luck_excluded(problem, x, residual)
 
 
-def _beyond_luck(A: Matrix, x: np.ndarray, residual: np.ndarray, rows: np.ndarray, cost: float) -> bool:
+def _noisy_doubt(
+    problem: Problem, x: np.ndarray, residual: np.ndarray, others: Sequence[np.ndarray], surveyed: Survey | None
+) -> str | None:
+    k = np.count_nonzero(x)
+    if k and not _noisy_luck_excluded(problem, x, residual):
+        return _too_few(problem, x)
+    if reason := (surveyed or survey(problem, x, others)).doubt(x, structured=problem.model is not None):
+        return reason
+    # The search of a large problem saw only a sample of the entries.
+    return _dependence(problem, x != 0) if k and not is_small(problem.A, k) else None
+
+
+def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: Sequence[np.ndarray]) -> str | None:
+    A, support, k = problem.A, x != 0, np.count_nonzero(x)
+    if not k:
+        return None
+    # A row that S does not touch is no test of the fit, but it rules out the columns that do touch it.
+    rows, suspects = _enclosed(A, support)
+    count = np.count_nonzero(suspects)
+    peeled = isinstance(A, SparseMatrix) and uniqueness.peels(A, suspects)
+    if peeled and problem.nonnegative and _has_one_sign(A):
+        return None
+    cost = min(log_choose(count, k), support_cost(problem.model, support))
+    if cost > 0 and not peeled and not _luck_excluded(A, x, residual, np.count_nonzero(rows), cost, _MARGIN, 0.0):
+        # Independent columns leave no room for luck.
+        if count > np.count_nonzero(rows) or not uniqueness.independent(problem, suspects, _probes()):
+            return _too_few(problem, x)
+    elif not peeled and (reason := _dependence(problem, support)):
+        return reason
+
+    if not peeled and _cancels(A, x, problem.y) and not uniqueness.least_in_norm(problem, x):
+        return "the nonzeros all but cancel, and so alike are their columns that far smaller values fit as well"
+
+    # Where columns are much alike, wrong ones fit to within the tolerance, though not to within rounding.
+    misfit = float(np.linalg.norm(residual))
+    if not peeled and not problem.fits(residual, max(_ROUNDING, 10 * problem.precision)):
+        inexact = replace(problem, noise=2 * misfit, noise_norm=2)
+        if reason := survey(inexact, x, others).doubt(x, structured=problem.model is not None, promised=_EXACT_ERROR):
+            return reason
+
+    # Other columns can now give the same y only if the values are in simple ratios.
+    sizes = np.sort(np.abs(x[support]))
+    repeats = np.count_nonzero(np.diff(sizes) <= 1e-6 * sizes[1:])
+    if isinstance(A, Expander) and uniqueness.expected_swaps(A, k) < _NO_SWAPS:
+        return None
+    simple = repeats or _are_whole(sizes) or _are_whole(sizes / sizes[0])
+    if simple and is_small(A, k) and (reason := _exact_rival(problem, x, others)):
+        return reason
+    swaps = uniqueness.expected_swaps(A, repeats)
+    if swaps <= _RARE_SWAPS:
+        return None
+    # Independent suspects exclude every swap but those whose columns cancel in a row.
+    may_cancel = x.min() < 0 < x.max() and swaps > _COMMON_SWAPS and not suspects.all()
+    if not may_cancel and count <= np.count_nonzero(rows) and uniqueness.independent(problem, suspects, _probes()):
+        return None
+    if len(rows) <= _MOST_ROWS_FOR_L1 and uniqueness.least_in_norm(problem, x):
+        return None
+    return "values repeat, and in so small a graph other columns with those values may give the same measurements"
+
+
+def _exact_rival(problem: Problem, x: np.ndarray, others: Sequence[np.ndarray]) -> str | None:
+    surveyed = survey(problem, x, others)
+    for values in (surveyed.findings.best, surveyed.findings.rival):
+        rival = surveyed.whole(values)
+        if np.array_equal(rival != 0, x != 0) or not 0 < np.count_nonzero(rival) <= np.count_nonzero(x) + 1:
+            continue
+        rival = polished(problem, rival)
+        if problem.fits(problem.y - problem.A.forward(rival), 1e-9) and not np.allclose(rival, x, 1e-6, 0):
+            return surveyed.naming(x, rival)
+    return None if surveyed.findings.stands_out or problem.model is not None else CROWDED
+
+
+def _dependence(problem: Problem, support: np.ndarray) -> str | None:
+    rng = _probes()
+    if not uniqueness.independent(problem, support, rng):
+        return "the columns of the nonzeros are dependent, so other values fit as well"
+    if (column := uniqueness.column_in_span(problem, support, rng)) is not None:
+        return f"another answer fits as well, since the columns of the nonzeros span that of x[{column}]"
+    return None
+
+
+def _noisy_luck_excluded(problem: Problem, x: np.ndarray, residual: np.ndarray) -> bool:
+    m, n = problem.A.shape
+    cost = support_cost(problem.model, x != 0)
+    return m >= 2 * n or _luck_excluded(problem.A, x, residual, m, cost, _NOISY_MARGIN, _HARMLESS)
+
+
+def _luck_excluded(
+    A: Matrix, x: np.ndarray, residual: np.ndarray, rows: int, cost: float, margin: float, harmless: float
+) -> bool:
     """A union bound over exp(cost) supports, for all of x and again for its weaker half.
 
-    The second keeps a few large entries from vouching for many small, wrong ones.
+    The second keeps a few large entries from vouching for many small, wrong ones. It takes in more entries until they
+    hold the share `harmless` of ‖x‖.
     """
-    indices = np.flatnonzero(x)
-    indices = indices[np.argsort(np.abs(x[indices]), kind="stable")]
-    spare = rows.sum() - len(indices)
-    if spare <= 0:
+    indices = x.nonzero()[0]
+    k, squares = len(indices), x[indices] ** 2
+    if rows <= k:
         return False
-    for count in (len(indices), (len(indices) + 1) // 2):
-        part = np.zeros(len(x))
-        part[indices[:count]] = x[indices[:count]]
+    order = squares.argsort(kind="stable")
+    energies = squares[order].cumsum()
+    weaker = max((k + 1) // 2, int(energies.searchsorted(harmless**2 * energies[-1])) + 1)
+    for count in {k, weaker}:
+        part = x.copy()
+        part[indices[order[count:]]] = 0.0
         image = A.forward(part)
-        # Any columns of an expander can match the mean of y, so it counts for nothing.
-        explained = np.square(image - image.mean()).sum()
+        # Any columns of an expander can match the mean of y, so it counts for next to nothing.
+        explained = image @ image - 0.999 * image.sum() ** 2 / len(image)
         left = max(residual @ residual, 1e-30 * explained)
-        if _surprise(left, explained, spare, count) < cost * count / len(indices) + _MARGIN:
+        if surprise(left, explained, rows - k, count) < cost * count / k + margin:
             return False
     return True
 
 
-def _surprise(left: float, explained: float, spare: int, count: int) -> float:
-    """−log of Chernoff's bound on the chance that `count` given columns leave so little of a random vector."""
-    expected = spare / (spare + count)
-    if left >= expected * (left + explained):
-        return 0.0
-    share = left / (left + explained)
-    return (spare * math.log(expected / share) + count * math.log((1 - expected) / (1 - share))) / 2
+def _enclosed(A: Matrix, support: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if isinstance(A, SparseMatrix):
+        return uniqueness.enclosed(A, support)
+    (m, n), rng = A.shape, _probes()
+    rows = A.forward(support * (1 + rng.random(n))) != 0
+    return rows, np.ones(n, dtype=bool) if rows.all() else A.adjoint_product(~rows * (1 + rng.random(m))) == 0
 
 
-def _expected_swaps(A: Matrix, x: np.ndarray) -> float:
-    """How many pairs of columns with equal values have the same sum as another pair, in a random graph like A."""
-    if not isinstance(A, SparseMatrix) or A.weights is not None:
-        return 0.0
-    magnitudes = np.sort(np.abs(x[x != 0]))
-    repeats = np.count_nonzero(np.diff(magnitudes) <= 1e-6 * magnitudes[1:])
-    m, n = A.shape
-    d = max(round(len(A.rows) / n), 1)
-    log_swaps = 2 * (math.log((repeats + 1) * n / 2) - _log_choose(m, d)) + _log_choose(2 * d, d)
-    return math.exp(min(log_swaps, 0.0)) if repeats else 0.0
+def _cancels(A: Matrix, x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether the same values with random signs would give far larger measurements."""
+    shuffled = x.copy()
+    shuffled[x != 0] *= _probes().standard_normal(np.count_nonzero(x))
+    return bool(np.linalg.norm(A.forward(shuffled)) > _CANCELLATION * np.linalg.norm(y))
 
 
-def _independent(problem: Problem, support: np.ndarray, rng: np.random.Generator) -> bool:
-    """Least squares gives random values back only if the columns are independent."""
-    values = support * rng.standard_normal(len(support))
-    found = _solve(problem, problem.A.forward(values), support, None, 1e-10)
-    return bool(np.abs(found - values).max() < 1e-4)
+def _has_one_sign(A: Matrix) -> bool:
+    return isinstance(A, SparseMatrix) and (A.weights is None or bool(A.weights.min() > 0))
 
 
-def _spans_another_column(problem: Problem, support: np.ndarray, rng: np.random.Generator) -> bool:
-    """A column in the span is orthogonal to the residual of every vector. Empty columns are left out."""
-    A, suspects = problem.A, ~support
-    for _ in range(3):
-        if not suspects.any():
-            break
-        probe = rng.standard_normal(A.shape[0])
-        residual = probe - A.forward(_solve(problem, probe, support, None, 1e-11))
-        suspects &= np.abs(A.adjoint_product(residual)) < 1e-6 * np.abs(A.adjoint_product(probe))
-    return bool(suspects.any()) or problem.out_of_time()
+def _are_whole(sizes: np.ndarray) -> bool:
+    return bool(np.abs(sizes - np.rint(sizes)).max() < 1e-6)
 
 
-def _solve(
-    problem: Problem, y: np.ndarray, support: np.ndarray, start: np.ndarray | None, tolerance: float
-) -> np.ndarray:
-    return least_squares(
-        problem.A,
-        y,
-        support,
-        start=start,
-        tolerance=tolerance,
-        max_iterations=_MOST_CG_ITERATIONS,
-        out_of_time=problem.out_of_time,
-    )
+def _probes() -> np.random.Generator:
+    """They are random only in that nothing lines up with them."""
+    return np.random.default_rng(0x5EED)
+
+
+def _too_few(problem: Problem, x: np.ndarray) -> str:
+    return f"{len(problem.y)} measurements are too few: {np.count_nonzero(x)} nonzeros could fit this well by chance"

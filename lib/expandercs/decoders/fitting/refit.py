@@ -1,5 +1,7 @@
 """The best values for a support, and the smallest support that an answer needs."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from expandercs.decoders.fitting.least_squares import least_squares
@@ -7,6 +9,7 @@ from expandercs.decoders.problem import Problem
 
 _MOST_STEPS = 3000
 _MOST_SIGN_REPAIRS = 8
+_MOST_ACTIVE_SET_ENTRIES = 2**18
 
 
 def refit(
@@ -73,3 +76,33 @@ def fewest_entries(problem: Problem, x: np.ndarray) -> np.ndarray:
         else:
             too_few = count
     return x
+
+
+def nearest_fit(problem: Problem, start: np.ndarray) -> np.ndarray:
+    """The x with the least ‖y − A x‖₂, among those that are nonnegative if that is asked for."""
+    A, y, (m, n) = problem.A, problem.y, problem.A.shape
+    if not problem.nonnegative:
+        return refit(problem, np.arange(n), start, 1e-10)
+    if m * n <= _MOST_ACTIVE_SET_ENTRIES:
+        from scipy.optimize import nnls
+
+        with suppress(RuntimeError):  # Rounding can make an active set cycle.
+            return nnls(A.toarray(), y, maxiter=10 * n)[0]
+    from scipy.optimize import Bounds, minimize
+
+    size = np.linalg.norm(y)
+    # In these units the solver's tolerances are relative.
+    unit = size**2 / (np.linalg.norm(A.adjoint_product(y)) or 1.0)
+
+    def misfit(z: np.ndarray) -> tuple[float, np.ndarray]:
+        residual = (A.forward(z * unit) - y) / size
+        return residual @ residual / 2, A.adjoint_product(residual) * unit / size
+
+    def stop_on_time(_: np.ndarray) -> None:
+        if problem.out_of_time():
+            raise StopIteration
+
+    options = {"maxiter": 1000, "ftol": 1e-12, "gtol": 0.0, "maxcor": 5}
+    first, bounds = np.maximum(start, 0.0) / unit, Bounds(0.0, np.inf)
+    found = minimize(misfit, first, method="L-BFGS-B", jac=True, bounds=bounds, callback=stop_on_time, options=options)
+    return found.x * unit

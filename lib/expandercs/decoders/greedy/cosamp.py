@@ -41,6 +41,8 @@ def cosamp(
     Join the support of x with the 2k largest entries of Aᵀ(y − A x), solve least squares there and prune (Needell and
     Tropp 2009). `step="unit"` does just that. The adaptive step also refits the pruned support, adds fewer entries
     when m is small, and leaves a support that repeats by a growing gradient step.
+
+    step: "adaptive" or "unit".
     """
     rule = Step(step)
     oracles = exact_oracles(problem, k, with_head=True)
@@ -67,7 +69,9 @@ def am_cosamp(
     """Model-CoSaMP with approximate head and tail projections.
 
     S = supp(x) ∪ supp(H(Aᵀ(y − A x))), then x ← T(A_S⁺ y) (Hegde, Indyk and Schmidt 2015, Algorithm 2), where H joins
-    `boost` rounds of the head. `step` is as in `cosamp`.
+    `boost` rounds of the head.
+
+    step: "adaptive" or "unit", as in `cosamp`.
     """
     rule = Step(step)
     oracles = approximate_oracles(problem, boost, p=2)

@@ -37,6 +37,8 @@ def iht(
 
     x ← M(x + μ·Aᵀ(y − A x)) (Blumensath and Davies 2009). `step="unit"` keeps μ = 1. The adaptive step varies μ and
     refits the values on each new support.
+
+    step: "adaptive" or "unit".
     """
     rule = Step(step)
     oracles = exact_oracles(problem, k, with_head=False)
@@ -63,7 +65,8 @@ def am_iht(
     """Model-IHT with approximate head and tail projections.
 
     x ← T(x + μ·H(Aᵀ(y − A x))) (Hegde, Indyk and Schmidt 2015, Algorithm 1), where H joins `boost` rounds of the head.
-    `step` is as in `iht`.
+
+    step: "adaptive" or "unit", as in `iht`.
     """
     rule = Step(step)
     oracles = approximate_oracles(problem, boost, p=2)

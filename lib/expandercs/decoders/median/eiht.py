@@ -8,7 +8,7 @@ from expandercs.decoders.median.descent import iterate_medians
 from expandercs.decoders.median.thresholding import sparsity_of, threshold
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
-from expandercs.models.boosting import checked
+from expandercs.models.offers import oracle_of
 
 
 @decoder(
@@ -33,6 +33,8 @@ def eiht(
     """Expander iterative hard thresholding (Foucart and Rauhut 2013).
 
     x ← Hₖ[x + step · median(y − A x)]
+
+    step: above 0 and at most 1. By default 1, and then ½ if that fails.
     """
     sparsity = sparsity_of(problem, k)
 
@@ -79,8 +81,10 @@ def meiht(
     """Model-expander iterative hard thresholding (Bah, Baldassarre and Cevher 2014, Algorithm 1).
 
     x ← P[x + step · median(y − A x)], where P projects onto the model in the ℓ1 norm.
+
+    step: above 0 and at most 1. By default 1, and then ½ if that fails.
     """
-    project = checked(problem.model.project)
+    project = oracle_of(problem.model, "project")
 
     def update(x: np.ndarray, correction: np.ndarray) -> np.ndarray:
         proposal = np.maximum(x + correction, 0.0) if problem.nonnegative else x + correction

@@ -31,6 +31,8 @@ def smp(
     """Sparse matching pursuit (Berinde, Indyk and Ružić 2008).
 
     x ← Hₖ[x + H₂ₖ[step · median(y − A x)]]
+
+    step: above 0 and at most 1. By default 1, and then ½ if that fails.
     """
     sparsity = sparsity_of(problem, k)
 

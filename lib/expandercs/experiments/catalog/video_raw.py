@@ -24,6 +24,8 @@ CAPTION = (
 )
 
 _BACKGROUNDS = ("estimated", "median", "true")
+# Each baseline gets what suits it. Against the true background, further sweeps only fit changes of light.
+_SWEEPS = {"true": 16, "median": 100}
 
 
 class Settings(BaseSettings):
@@ -71,7 +73,8 @@ def observe(point: Point, trial: Trial) -> dict[str, Any]:
     else:
         background = A @ median if point["background"] == "true" else np.median(y, axis=1)
         changes = (y[:, frame] - background for frame in scored)
-        results = [recover(A, change, "belief", model=Clusters(shape), noise=1e-3, attempts=1) for change in changes]
+        options: dict[str, Any] = {"noise": 1e-3, "attempts": 1, "max_iterations": _SWEEPS[point["background"]]}
+        results = [recover(A, change, "belief", model=Clusters(shape), **options) for change in changes]
 
     found = np.array([np.abs(result.x) >= threshold for result in results])
     truth = np.abs(frames[scored] - median) >= threshold

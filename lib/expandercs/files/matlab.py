@@ -52,7 +52,7 @@ def read_mat(path: StrPath, layout: Layout, fits: Fits) -> Any:
 def _variables(file: IO[bytes]) -> Iterator[tuple[str, Shape, str, IO[bytes]]]:
     """Each variable's name, shape and class, and a file to load it from."""
     try:
-        found = [(*entry, file) for entry in scipy.io.whosmat(file)]
+        found: list[Any] = [(*entry, file) for entry in scipy.io.whosmat(file)]
     except TypeError:
         # SciPy cannot list an object, such as a string or a table, so each variable is listed on its own.
         parts = scipy.io.matlab.varmats_from_mat(file)

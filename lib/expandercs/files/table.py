@@ -56,6 +56,8 @@ def read_named_table(
         raise ValueError(f"{path} holds no numbers: its last line is {shown(lines.texts[-1])}")
     if not preamble and layout.header is None and _has_corner(lines):
         preamble = 1
+    elif layout.header is not False and _has_odd_header(lines, preamble):
+        preamble += 1
     elif len(lines.texts) - preamble != length:
         preamble = above_spoilt_rows(lines, preamble, layout)
     table = _Table(lines[preamble:], _cells(lines[preamble:], layout))
@@ -120,13 +122,22 @@ def _cells(lines: Lines, layout: Layout) -> np.ndarray:
 
 
 def _has_corner(lines: Lines) -> bool:
-    """Whether the file has a header of numbers: pandas' ",0,1" above "0,…", or "pool,1017,1020" above a design."""
+    """Whether the file opens as pandas writes numbered columns beside an index: ",0,1" above "0,…"."""
     head = lines.head(2)
-    if len(head) == 2 and _NAMING.fullmatch(head[0][0]) and len(set(head[0])) == len(head[0]) > 3:
-        return set(head[1][1:]) <= {"0", "1"}
     if len(head) < 2 or not INDEX_NAME.fullmatch(head[0][0]) or not head[1][0]:
         return False
     return first_of_count(head[0][1:]) == 0 or (head[1][0] == "0" and all(map(str.isdecimal, head[0][1:] or "x")))
+
+
+def _has_odd_header(lines: Lines, preamble: int) -> bool:
+    """Whether what looks like the first row of data names the columns, as "pool,1017,24-03,S7" does above a design."""
+    head = lines.head(preamble + 2)
+    if len(head) < preamble + 2 or _names(head[:preamble], len(head[-1])):
+        return False
+    (corner, *names), (label, *values) = head[-2:]
+    if (corner and not _NAMING.fullmatch(corner)) or not label or len(set(names)) < max(len(names), 3):
+        return False
+    return 2 * sum(map(is_label, names)) > len(names) or all(parse(value) in (0, 1) for value in values)
 
 
 def _check_last_title(lines: Lines, preamble: int, table: _Table, layout: Layout, length: int | None) -> None:

@@ -12,7 +12,7 @@ from expandercs.pipeline import launch
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize("page", ["command-line.md", "file-formats.md", "images-and-video.md"])
+@pytest.mark.parametrize("page", ["command-line.md", "file-formats.md", "pooled-tests.md", "images-and-video.md"])
 def test_the_shell_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # The targets and the config are checked, but Snakemake is left to the pipeline's tests.

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from expandercs import __version__
-from expandercs.cli import flags, noise_flags, sketch_command
+from expandercs.cli import design_command, flags, noise_flags, sketch_command
 from expandercs.cli.flags import flag, layout_of, parse_options, parse_shape, parse_share
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
@@ -155,6 +155,9 @@ def recover(
     )
     flags.load_plugins(plugin)
     return recovering.run(context.obj, inputs, structure, decoding, output, names)
+
+
+app.command()(design_command.design)
 
 
 @app.command()

@@ -59,6 +59,9 @@ def run(
         raise ValueError("--plate must be 96 or 384, and does not go with --pools")
     samples = None if naming.samples is None else read_names(naming.samples, naming.layout)
     pools = None if naming.pools is None else read_names(naming.pools)
+    # In the design's file, a pool named #1 would be a comment, and one named -1 would gain an apostrophe.
+    if odd := [pool for pool in pools or () if not pool[0].isalnum()]:
+        raise ValueError(f"{naming.pools}: a pool's name must begin with a letter or a digit, unlike {odd[0]!r}")
     n, m = _count("-n", n, naming.samples, samples), _count("-m", m, naming.pools, pools)
     if n is None:
         raise ValueError("give the number of samples with -n, or their names with --samples")

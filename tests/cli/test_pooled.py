@@ -1,0 +1,134 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+DESIGN = "design -n 81 -m 36 -d 4 -o design.csv"
+CALL = "recover --matrix design.csv --measurements plate.csv"
+POSITIVES = {"S7": 40000, "S30": 900, "S62": 150}
+
+
+def table(path):
+    return pd.read_csv(path, index_col=0, sep="," if path.endswith(".csv") else "\t")
+
+
+@pytest.fixture
+def ct(run):
+    """Each pool's Ct, infinite for a negative, beside design.csv."""
+    run(DESIGN)
+    amounts = table("design.csv")[list(POSITIVES)] @ list(POSITIVES.values())
+    with np.errstate(divide="ignore"):
+        return (40 - np.log(amounts) / np.log(1.95) + np.random.default_rng(1).normal(0, 0.2, 36)).round(2)
+
+
+def save(ct, negative="Undetermined"):
+    """As an instrument would: with a title, other wells' names and order, a control and a second target."""
+    lines = ["Run,17", "", "Well,Target,Cq", "H12,N1,20.5"]
+    for well, value in ct.sort_index(ascending=False).items():
+        well = f"{well[0]}{int(well[1:]):02}"
+        lines += [f"{well},N1,{negative if value == np.inf else value}", f"{well},RP,25"]
+    Path("plate.csv").write_text("\n".join(lines))
+
+
+def test_the_design_and_its_list_agree(run):
+    result, design = run(DESIGN), table("design.csv")
+    assert (result["overlap"], result["smallest_pool"], result["list"]) == (1, 9, "design-list.csv")
+    assert list(design.index[[0, 11, 12, 35]]) == ["A1", "A12", "B1", "C12"]
+    assert np.triu(design.T @ design, 1).max() == 1
+    pairs = pd.read_csv("design-list.csv")
+    assert (pd.crosstab(pairs["pool"], pairs["sample"]).loc[design.index, design.columns] == design).all(axis=None)
+    assert run("inspect design.csv -k 2")["column_degrees"]["max"] == 4
+
+
+@pytest.mark.parametrize(
+    "names", [[f"{24001 + 7 * number}" for number in range(8)], ["#1", "007", "7", "a, b", "é", "24-3", "NA", "x"]]
+)
+def test_names_come_back_as_they_were_given(run, names):
+    pd.DataFrame({"site": "north", "Sample ID": names}).to_excel("samples.xlsx", index=False)
+    Path("pools.txt").write_text("\n".join(map(str, range(11, 17))))
+    run("design --samples samples.xlsx --pools pools.txt -d 2 -o design.tsv --list list.csv")
+    design = table("design.tsv")
+    (2.5 * design.iloc[::-1, 3]).rename("reading").to_csv("y.csv")
+    run("recover --matrix design.tsv --measurements y.csv --nonnegative --decoder l1 --names -o x.npz")
+    assert np.load("x.npz")["names"].tolist() == names
+    assert np.allclose(np.load("x.npz")["x"], 2.5 * np.eye(8)[3])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("-m 9", "-n"),
+        ("-n 20", "--prevalence"),
+        ("-n 20 -m 9 -k 1", "either"),
+        ("-n 20 -m 9 --sd 1", "choose m"),
+        ("-n 20 --prevalence 2", "share"),
+        ("-n 200 -m 5", "told apart"),
+        ("-n 200 -m 97 --plate 96", "do not fit"),
+        ("-n 4 -m 5 --samples three.txt", "holds 3 names"),
+        ("-m 5 --samples twice.txt", "repeats a"),
+        ("-m 5 --samples wide.csv", "--column"),
+        ("-n 3 -m 5 --list d.csv", "a file each"),
+        ("-m 5 --samples three.txt --list three.txt", "also an input"),
+        ("-n 3 -m 5 --list d.npy", ".csv"),
+    ],
+)
+def test_a_design_that_cannot_be_made(run, flags, message):
+    for name, text in {"three.txt": "sample\na\nb\nc", "twice.txt": "a\nb\na", "wide.csv": "a,b\nc,d"}.items():
+        Path(name).write_text(text)
+    assert message in run(f"design {flags} -o d.csv", 2)["error"]
+    assert not Path("d.csv").exists()
+
+
+def test_m_from_the_expected_positives(run):
+    result = run("design -n 40 -k 1 -d 2 --trials 10 --success 80% -o design.csv")
+    # Fewer than 10 pools cannot give 40 samples a pair each, and one positive needs little more.
+    assert 10 <= result["m"] == len(table("design.csv")) <= 16
+    assert result["plan"]["success_rate"] >= 0.8
+
+
+@pytest.mark.parametrize(("negative", "flags"), [("Undetermined", ""), ("", ""), ("40", "--ct-cutoff 40")])
+def test_calls_from_an_export(run, ct, negative, flags):
+    save(ct, negative)
+    result = run(f"{CALL} --target N1 {flags} -o calls.csv")
+    assert (result["positive"], result["retest"], result["unexplained"]) == (list(POSITIVES), [], [])
+    calls = table("calls.csv")
+    assert list(calls) == ["call", "probability", "amount"]
+    assert calls.call.value_counts().to_dict() == {"negative": 78, "positive": 3}
+    assert np.allclose(calls.amount[list(POSITIVES)], list(POSITIVES.values()), rtol=0.25)
+
+
+def test_a_wrong_pool_is_named_and_can_be_left_out(run, ct):
+    ct[wrong := ct.index[ct == np.inf][5]] = 28.0
+    save(ct)
+    result = run(f"{CALL} --target N1 --leave-out A1")
+    assert (result["positive"], result["unexplained"]) == (list(POSITIVES), [wrong])
+    result = run(f"{CALL} --target N1 --leave-out {wrong}")
+    assert (result["positive"], result["unexplained"], result["left_out"]) == (list(POSITIVES), [], [wrong])
+
+
+def test_a_sample_that_no_pool_saw_is_never_negative(run, ct):
+    save(ct)
+    pools = table("design.csv").query("S1 == 1").index
+    assert "S1" in run(f"{CALL} --target N1 --leave-out {','.join(pools)} --certainty 0.6", 1)["retest"]
+    assert len(run(f"{CALL} --target N1 --time-limit 0", 1)["retest"]) == 81
+
+
+def test_a_plate_without_positives(run, ct):
+    save(ct + np.inf)
+    result = run(f"{CALL} --target N1")
+    assert result["positive"] == result["retest"] == []
+
+
+def test_yes_or_no(run, ct):
+    save(ct)
+    assert run(f"{CALL} --target N1 --yes-no")["positive"] == list(POSITIVES)
+    (ct < np.inf).map({True: "positive", False: "negative"}).rename("result").sort_index().to_csv("plate.csv")
+    assert run(f"{CALL} --yes-no --false-positive 0.1%")["positive"] == list(POSITIVES)
+
+
+def test_a_design_without_names_needs_the_order_confirmed(run, ct):
+    ct.replace(np.inf, np.nan).to_csv("plate.csv", header=["Ct"], index_label="Well")
+    np.savetxt("design.csv", table("design.csv"))
+    assert "--in-order" in run(CALL, 2)["error"]
+    assert run(f"{CALL} --in-order")["positive"] == ["7", "30", "62"]

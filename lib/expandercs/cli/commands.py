@@ -73,7 +73,7 @@ def recover(
         flags.ModelName | None,
         flag(
             _MODEL,
-            "sparse, blocks, groups, tree, clusters, compressible, cemd or none. By default it follows from the flags below.",
+            "sparse, blocks, groups, tree, clusters, compressible, cemd or none. By default the flags below tell.",
             metavar="NAME",
             case_sensitive=False,
         ),

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from expandercs.cli import main
+
 DESIGN = "design -n 81 -m 36 -d 4 -o design.csv"
 CALL = "recover --matrix design.csv --measurements plate.csv"
 POSITIVES = {"S7": 40000, "S30": 900, "S62": 150}
@@ -110,7 +112,12 @@ def test_a_wrong_pool_is_named_and_can_be_left_out(run, ct):
 def test_a_sample_that_no_pool_saw_is_never_negative(run, ct):
     save(ct)
     pools = table("design.csv").query("S1 == 1").index
-    assert "S1" in run(f"{CALL} --target N1 --leave-out {','.join(pools)} --certainty 0.6", 1)["retest"]
+    main(f"{CALL} --target N1 --leave-out {','.join(pools)} --certainty 0.6 -o calls.csv".split())
+    assert table("calls.csv").query("call == 'retest'").index.tolist() == ["S1"]
+
+
+def test_a_decoder_that_stopped_short_calls_nothing(run, ct):
+    save(ct)
     assert len(run(f"{CALL} --target N1 --time-limit 0", 1)["retest"]) == 81
 
 

@@ -97,7 +97,7 @@ class Noise:
         >>> Noise(sd="learn").learns("relative")
         False
         """
-        return any(isinstance(getattr(self, level), str) for level in ([name] if name else ["sd", "relative"]))
+        return isinstance(getattr(self, name), str) if name else self.learns("sd") or self.learns("relative")
 
     @property
     def exact(self) -> bool:
@@ -144,6 +144,19 @@ class Noise:
             sd=self.sd if self.learns("sd") else self.sd * factor,
             floor=None if self.floor is None else self.floor * factor,
         )
+
+    def with_levels(self, sd: Any, relative: Any) -> "Noise":
+        """The same noise with these levels, such as those that a decoder has learned.
+
+        >>> Noise(relative="learn", floor=1).with_levels(0, 0.2)
+        Noise(relative=0.2, floor=1.0)
+        """
+        if self.kind != "amounts" or type(sd) is not float or type(relative) is not float:
+            return replace(self, sd=sd, relative=relative)
+        # Checking all fields anew would take as long as a tiny problem's decoding.
+        changed = object.__new__(Noise)
+        vars(changed).update(vars(self), sd=_level("sd", sd), relative=_level("relative", relative))
+        return changed
 
     def undetected(self, y: np.ndarray) -> np.ndarray:
         """A mask of the readings in `y` that mean "not detected".

@@ -72,7 +72,7 @@ def likelihood_of(noise, posed, rng):
     [
         (POOLS, [2.0, 1.6, 1.1, 0.5], Noise(sd=0.4), True),
         (POOLS, [2.0, 1.8, 0.0, 1.3], Noise(sd=0.4, floor=0.5, outliers=0.05), True),
-        (POOLS, [3.0, 2.0, 1.0, 0.0], Noise(relative=0.6, outliers=0.05), True),
+        (POOLS, [3.0, 1.7, 0.8, 0.0], Noise(relative=0.6, outliers=0.05), True),
         (POOLS, [6, 4, 3, 1], Noise.poisson(background=0.5), True),
         (WEIGHTS, [1.0, 0.9, -0.8], Noise(sd=0.3), False),
     ],

@@ -115,6 +115,9 @@ def doubt(row: np.void, z: float, fit: float, levels: np.void) -> float:
     """The chance that z does not explain the reading, where `fit` is its log likelihood."""
     if levels["kind"] == YES_NO:
         return 1.0 if (z > 0.5) != (row["y"] > 0.5) else 0.0
+    # An amount that is seldom missed, yet was, deserves a look whether the cause is chance or a fault.
+    if row["undetected"] and row["floor"] == -np.inf and row["wrong"] > -np.inf and fit < -2.0:
+        return 1.0
     # These stand for an error of about five standard deviations.
     if row["peak"] - fit > (6.0 if levels["heavy"] and not row["undetected"] else 12.0):
         return 1.0

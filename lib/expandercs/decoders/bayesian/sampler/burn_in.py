@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
+from numpy.random import Generator
 
 from expandercs.decoders.bayesian.likelihood import YES_NO, inner_kernel
 from expandercs.decoders.bayesian.sampler.levels import refresh
-from expandercs.decoders.bayesian.sampler.prior import derive_slab
+from expandercs.decoders.bayesian.sampler.prior import derive_slab, learn_slab
 from expandercs.decoders.bayesian.sampler.state import Chain, Focus, Graph
 
 # Different starts fail on different problems. A chain begins at the LASSO's answer with the noise at its expected
@@ -21,7 +22,7 @@ _LEAST_PROMISE = 0.03
 
 
 @inner_kernel
-def begin(chain: Chain, graph: Graph, prior: np.void) -> None:
+def begin(chain: Chain, graph: Graph, prior: np.void, rng: Generator) -> None:
     parameters = chain.parameters
     if parameters["start"] != GIVEN:
         parameters["sd"] = parameters["relative"] = 1.0
@@ -35,6 +36,9 @@ def begin(chain: Chain, graph: Graph, prior: np.void) -> None:
         refresh(chain, graph)
         _lasso(chain, graph, prior)
     _adopt(chain, graph, prior)
+    if parameters["start"] == GIVEN and parameters["kind"] != YES_NO:
+        for _ in range(50):
+            learn_slab(chain, prior, rng)
 
 
 @inner_kernel

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from expandercs.checks import nonnegative_number, whole_number
-from expandercs.decoders.bayesian.sampler.chains import Chains, chains_for, sample
-from expandercs.decoders.bayesian.sampler.posing import pose, unread_entries, usual_prevalence
-from expandercs.decoders.bayesian.sampler.state import Tally
+from expandercs.decoders.bayesian.sampler.chains import Chains, chains_for
+from expandercs.decoders.bayesian.sampler.posing import graph_of, pose, unread_entries, usual_prevalence
 from expandercs.decoders.bayesian.sampler.verdict import estimate_from
 from expandercs.decoders.fitting.refit import polished
 from expandercs.decoders.problem import Estimate, Problem
@@ -55,7 +54,7 @@ def sampler(problem: Problem, *, effort: float = 1.0, seed: int = 0) -> Estimate
     if (nothing := _if_nothing_is_read(problem, noise)) is not None:
         return nothing
     chains = chains_for(pose(problem.A, problem.y, noise, problem.nonnegative, problem.model), effort, seed)
-    estimate = _summary(problem, noise, chains, *sample(chains, effort, problem.out_of_time))
+    estimate = _sampled(problem, noise, chains)
     return estimate if problem.noise_model or problem.noise else _exact_if_possible(problem, estimate)
 
 
@@ -77,9 +76,9 @@ def sample_from(
     assert noise is not None
     if (nothing := _if_nothing_is_read(problem, noise)) is not None:
         return nothing
-    chains = Chains(pose(problem.A, problem.y, noise, problem.nonnegative, problem.model, log_odds), 1, burn_in)
+    chains = Chains(pose(problem.A, problem.y, noise, problem.nonnegative, problem.model, log_odds), 1, burn_in, steps)
     chains.start_at(x, sd_factor, relative_factor)
-    return _summary(problem, noise, chains, chains.run(steps, problem.out_of_time), True)
+    return _sampled(problem, noise, chains, must_settle=False)
 
 
 def _noise_within_bound(problem: Problem) -> Noise:
@@ -97,16 +96,17 @@ def _if_nothing_is_read(problem: Problem, noise: Noise) -> Estimate | None:
     estimate = Estimate(
         x, "converged", probability=probability, std=std, unexplained=np.zeros(0, dtype=int), noise=noise
     )
-    if len(unread := unread_entries(problem.A)):
+    if len(unread := unread_entries(graph_of(problem.A)[0])):
         probability[unread] = usual_prevalence(*problem.A.shape)
         return replace(estimate, status="unverified", message=f"no reading holds entry {unread[0]}")
     return estimate
 
 
-def _summary(problem: Problem, noise: Noise, chains: Chains, tally: Tally, settled: bool) -> Estimate:
+def _sampled(problem: Problem, noise: Noise, chains: Chains, must_settle: bool = True) -> Estimate:
+    tally = chains.run(problem.out_of_time)
     if tally.totals[0] == 0:
         return Estimate(chains.coldest_x(), "time_limit", chains.steps)
-    estimate = estimate_from(chains.posed, tally, noise, chains.steps, settled)
+    estimate = estimate_from(chains.posed, tally, noise, chains.steps, chains.settled or not must_settle)
     return replace(estimate, status="time_limit", message="") if problem.out_of_time() else estimate
 
 

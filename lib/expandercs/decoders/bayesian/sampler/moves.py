@@ -26,8 +26,8 @@ MOST_CHANGED = MOST_BYSTANDERS + 4
 
 # How many entries leave and enter the support in an exchange. Each pair is as frequent as its reverse.
 _EXCHANGES = np.array([(1, 1)] * 6 + [(2, 2)] * 4 + [(0, 1), (1, 0)] * 2 + [(1, 2), (2, 1), (0, 2), (2, 0)])
-# The share of amounts that are proposed from the prior. They reach what the approximation gets wrong.
-_FROM_PRIOR = 0.2
+# Amounts are proposed from the prior, from one row alone if rows may be wrong, and otherwise from all rows together.
+_FROM_PRIOR, _FROM_ONE_ROW = 0.2, 0.3
 # Even an entry that looks hopeless is tried at this share of its turns.
 _LEAST_TRIED = 0.03
 
@@ -35,52 +35,90 @@ _LEAST_TRIED = 0.03
 @inner_kernel
 def sweep(chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: Scratch, rng: Generator) -> None:
     """Offer each zero to become nonzero, and each nonzero to become zero or to change its amount."""
-    parameters, rows = chain.parameters, chain.rows
-    weighs = parameters["kind"] != YES_NO
     for entry in range(len(chain.x)):
-        old, tried = chain.x[entry], focus.promise[entry]
-        chance = rng.random()
+        old, tried, chance = chain.x[entry], focus.promise[entry], rng.random()
         if old == 0 and chance >= tried:
             continue
-        odds = log_odds(entry, chain, graph)
-        mean, sd, new, log_ratio = 1.0, 1.0, 1.0, 0.0
-        if weighs:
-            precision = pull = 0.0
-            for edge in range(graph.pointers[entry], graph.pointers[entry + 1]):
-                row, value = rows[graph.rows[edge]], graph.values[edge]
-                weighted = row["precision"] * row["trust"] * value
-                precision += weighted * value
-                pull += weighted * (row["target"] - row["z"])
-            precision, pull = parameters["power"] * precision, parameters["power"] * (pull + precision * old)
-            sd = 1 / math.sqrt(precision + parameters["guide_precision"])
-            mean = (pull + parameters["guide_precision"] * parameters["guide_mean"]) * sd**2
-            # A rough Bayes factor spares most hopeless entries the exact likelihood.
-            best = max(mean, 0.0) if prior["nonnegative"] else mean
-            gain = best * (pull - precision * best / 2)
-            tried *= min(1.0, _LEAST_TRIED + 20 * math.exp(odds + gain) * sd / (sd + abs(best)))
+        if chain.parameters["kind"] == YES_NO:
+            new, log_ratio = 1 - old, math.log(tried) * (2 * old - 1)
+        else:
+            mean, sd, appeal = _fit_alone(entry, chain, graph, prior)
+            tried *= appeal
             if old == 0 and chance >= tried:
                 continue
-        dies = old != 0 and (chance < 0.5 or not weighs)
-        if old == 0 or dies:
-            log_ratio = math.log((0.5 if weighs else 1.0) / tried) * (-1 if dies else 1)
-        if dies:
-            new = 0.0
-        elif weighs:
-            new = draw_amount(parameters, rng) if rng.random() < _FROM_PRIOR else mean + sd * rng.standard_normal()
-            if not possible(new, prior):
-                continue
-            log_ratio -= _log_proposal(new, mean, sd, parameters, prior)
-        if weighs and old != 0:
-            log_ratio += _log_proposal(old, mean, sd, parameters, prior)
+            if old != 0 and chance < 0.5:
+                new, log_ratio = 0.0, math.log(2 * tried)
+            else:
+                new = _propose(entry, mean, sd, chain, graph, prior, rng)
+                if not possible(new, prior):
+                    continue
+                log_ratio = -_log_proposal(new, entry, mean, sd, chain, graph, prior)
+                log_ratio -= math.log(2 * tried) if old == 0 else 0.0
+            if old != 0:
+                log_ratio += _log_proposal(old, entry, mean, sd, chain, graph, prior)
         scratch.entries[0], scratch.amounts[0] = entry, new
         _settle(np.int64(1), log_ratio, chain, graph, prior, scratch, rng)
 
 
+@inlined_kernel
+def _fit_alone(entry: int, chain: Chain, graph: Graph, prior: np.void) -> tuple[float, float, float]:
+    """The mean and sd of the entry's amount in the approximation, and the share of its turns that are worth a try.
+
+    None of these depends on its present amount, so a move and its reverse see the same.
+    """
+    parameters, start, stop = chain.parameters, graph.pointers[entry], graph.pointers[entry + 1]
+    precision, pull, far_off = 0.0, 0.0, 0
+    for edge in range(start, stop):
+        row, value = chain.rows[graph.rows[edge]], graph.values[edge]
+        residual = row["target"] - row["z"] + value * chain.x[entry]
+        precision += row["precision"] * row["trust"] * value**2
+        pull += row["precision"] * row["trust"] * value * residual
+        far_off += row["precision"] * residual**2 > 16
+    precision, pull = parameters["power"] * precision, parameters["power"] * pull
+    sd = 1 / math.sqrt(precision + parameters["guide_precision"])
+    mean = (pull + parameters["guide_precision"] * parameters["guide_mean"]) * sd**2
+    if prior["has_outliers"] and 2 * far_off >= stop - start:
+        return mean, sd, 1.0
+    # A rough Bayes factor spares most hopeless entries the exact likelihood.
+    best = max(mean, 0.0) if prior["nonnegative"] else mean
+    odds = math.exp(log_odds(entry, chain, graph) + best * (pull - precision * best / 2)) * sd / (sd + abs(best))
+    return mean, sd, min(1.0, _LEAST_TRIED + 20 * odds)
+
+
+@inlined_kernel
+def _propose(entry: int, mean: float, sd: float, chain: Chain, graph: Graph, prior: np.void, rng: Generator) -> float:
+    choice, start, stop = rng.random(), graph.pointers[entry], graph.pointers[entry + 1]
+    if choice < _FROM_PRIOR:
+        return float(draw_amount(chain.parameters, rng))
+    if choice < _FROM_PRIOR + _FROM_ONE_ROW and prior["has_outliers"] and stop > start:
+        mean, sd = _fit_to_row(entry, start + int(rng.random() * (stop - start)), chain, graph)
+    return mean + sd * rng.standard_normal()
+
+
 @inner_kernel
-def _log_proposal(amount: float, mean: float, sd: float, parameters: np.void, prior: np.void) -> float:
-    fitted = math.exp(-(((amount - mean) / sd) ** 2) / 2 - LOG_ROOT_2PI) / sd
-    drawn = math.exp(log_slab(amount, parameters, prior))
-    return math.log((1 - _FROM_PRIOR) * fitted + _FROM_PRIOR * drawn + 1e-300)
+def _log_proposal(
+    amount: float, entry: int, mean: float, sd: float, chain: Chain, graph: Graph, prior: np.void
+) -> float:
+    """The log density of `_propose`."""
+    start, stop = graph.pointers[entry], graph.pointers[entry + 1]
+    density, rest = _FROM_PRIOR * math.exp(log_slab(amount, chain.parameters, prior)), 1 - _FROM_PRIOR
+    if prior["has_outliers"] and stop > start:
+        rest -= _FROM_ONE_ROW
+        for edge in range(start, stop):
+            row_mean, row_sd = _fit_to_row(entry, edge, chain, graph)
+            density += _FROM_ONE_ROW / (stop - start) * _normal(amount, row_mean, row_sd)
+    return math.log(density + rest * _normal(amount, mean, sd) + 1e-300)
+
+
+@inlined_kernel
+def _fit_to_row(entry: int, edge: int, chain: Chain, graph: Graph) -> tuple[float, float]:
+    row, value = chain.rows[graph.rows[edge]], graph.values[edge]
+    return chain.x[entry] + (row["target"] - row["z"]) / value, 1 / (abs(value) * math.sqrt(row["precision"]))
+
+
+@inner_kernel
+def _normal(value: float, mean: float, sd: float) -> float:
+    return math.exp(-(((value - mean) / sd) ** 2) / 2 - LOG_ROOT_2PI) / sd
 
 
 @inner_kernel

@@ -15,14 +15,14 @@ from expandercs.noise import Noise
 from expandercs.sensing.matrix import Matrix
 
 # The log of a level has Student's t as its prior. These are its scales: a stated level may well be off by half.
-STATED_WIDTH, _LEARNED_SD_WIDTH, _LEARNED_RELATIVE_WIDTH = 0.55, 1.2, 0.7
+STATED_WIDTH, _LEARNED_SD_WIDTH, _LEARNED_RELATIVE_WIDTH = 0.85, 1.2, 0.7
 # The centres for "learn": `sd` as a share of the typical reading, and `relative`.
 _USUAL_SD, _USUAL_RELATIVE = 0.05, 0.15
 # Readings without noise get this much, as a share of the typical one, so that the chains can move.
 _LEAST_SD = 1e-7
 
 # Under additive noise: the standard errors below which a nonnegative amount is faint, and the prior on the spread.
-_FAINT, _SPREAD, _SPREAD_WIDTH = 2.0, 0.4, 1.0
+_FAINT, _SPREAD, _SPREAD_WIDTH = 1.6, 0.4, 1.0
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def pose(
     A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any = None, log_odds: np.ndarray | None = None
 ) -> Posed:
     """The problem for the chains. Some reading must be detected and nonzero, unless the readings are yes/no."""
-    graph, column_units = _graph_of(A, noise.kind == "yes_no")
+    graph, column_units = graph_of(A, noise.kind == "yes_no")
     if log_odds is not None:
         graph = graph._replace(log_odds=np.clip(log_odds, -50.0, 50.0, dtype=np.float64))
     elif (groups := offers_of(model).groups) is not None:
@@ -61,6 +61,7 @@ def pose(
     rows["y"], rows["undetected"], rows["wrong"] = y / unit, undetected, -np.inf
     prior = priors[0]
     prior["nonnegative"] = nonnegative or noise.kind != "amounts"
+    prior["has_outliers"] = noise.outliers > 0
     # Where nothing cancels, a far larger amount would mean that all its readings are wrong.
     cancels = not prior["nonnegative"] or graph.values.min(initial=0.0) < 0
     prior["most_amount"] = np.inf if cancels else 10 * (sizes.max(initial=1.0))
@@ -83,13 +84,12 @@ def pose(
 
 def usual_prevalence(m: int, n: int) -> float:
     """The share of nonzeros that is expected beforehand: about as many as m readings resolve with ease."""
-    return min(m / n / 8, 0.25)
+    return min(m / n / 10, 0.25)
 
 
-def unread_entries(A: Matrix) -> np.ndarray:
+def unread_entries(graph: Graph) -> np.ndarray:
     """The columns that are empty, as when all their rows are masked."""
-    pointers = _graph_of(A, False)[0].pointers
-    return np.flatnonzero(pointers[1:] == pointers[:-1])
+    return np.flatnonzero(graph.pointers[1:] == graph.pointers[:-1])
 
 
 def _assume_sparsity(prior: np.void, graph: Graph, m: int, model: Any) -> None:
@@ -97,7 +97,7 @@ def _assume_sparsity(prior: np.void, graph: Graph, m: int, model: Any) -> None:
     prevalence = usual_prevalence(m, n)
     if groups:
         prevalence = min(2 * prevalence, 0.5)
-    prior["ones"], prior["zeros"] = 1.5, 1.5 * (1 - prevalence) / prevalence
+    prior["ones"], prior["zeros"] = 2.0, 2.0 * (1 - prevalence) / prevalence
     prior["most_nonzeros"] = model.k if isinstance(model, Sparse) else n
 
 
@@ -134,7 +134,7 @@ def _describe_amounts(
     else:
         prior["location"] = math.log(0.5 * typical)
         prior["least_amount"] = 0.0 if noise.learns("sd") else min(0.2 * rows["sd"].min(), 0.02 * typical)
-        prior["faint_amount"] = _FAINT * np.mean(sd) / root_degree if prior["nonnegative"] else 0.0
+        prior["faint_amount"] = _FAINT * rows["sd"].min() / root_degree if prior["nonnegative"] else 0.0
         prior["spread"], prior["spread_width"] = _SPREAD, _SPREAD_WIDTH
 
     if noise.outliers:
@@ -164,7 +164,7 @@ def _largest(level: Any) -> float:
     return float(level.max() if isinstance(level, np.ndarray) else level)
 
 
-def _graph_of(A: Matrix, pattern_only: bool) -> tuple[Graph, np.ndarray]:
+def graph_of(A: Matrix, pattern_only: bool = False) -> tuple[Graph, np.ndarray]:
     return A.shared(("sampler", pattern_only), lambda: _normalised_graph(A, pattern_only))
 
 

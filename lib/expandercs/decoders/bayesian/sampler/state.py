@@ -54,6 +54,7 @@ PARAMETERS = np.dtype(
 PRIOR = np.dtype(
     [
         ("nonnegative", "?"),
+        ("has_outliers", "?"),
         ("most_nonzeros", "i8"),
         # The prevalence is Beta(`ones`, `zeros`).
         ("ones", "f8"),

@@ -7,64 +7,52 @@ from numpy.random import Generator
 
 from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import YES_NO, doubt, inner_kernel
-from expandercs.decoders.bayesian.sampler.burn_in import GIVEN, begin, steer, survey
-from expandercs.decoders.bayesian.sampler.levels import (
-    HEAVY_SCALE,
-    LIMIT,
-    RELATIVE,
-    SD,
-    TAILS,
-    learn_level,
-    refresh,
-    total_fit,
-)
+from expandercs.decoders.bayesian.sampler.burn_in import begin, steer, survey
+from expandercs.decoders.bayesian.sampler.levels import HEAVY_SCALE, LIMIT, TAILS, learn_level, refresh, total_fit
 from expandercs.decoders.bayesian.sampler.moves import exchange, sweep
 from expandercs.decoders.bayesian.sampler.prior import accepts, learn_prevalence, learn_slab
 from expandercs.decoders.bayesian.sampler.state import Chain, Ensemble, Focus, Graph, Scratch, Tally
 
 
-@kernel(error_model="numpy")
-def advance(
-    start: int,
-    stop: int,
+@inner_kernel
+def step_chains(
+    step: int,
     burn_in: int,
     exchanges: int,
     ensemble: Ensemble,
     graph: Graph,
-    priors: np.ndarray,
+    prior: np.void,
     focus: Focus,
     scratch: Scratch,
     tally: Tally,
     rng: Generator,
 ) -> None:
-    """Take every chain through the steps from `start` up to `stop`. Those from `burn_in` on are tallied."""
-    prior, order = priors[0], ensemble.order
-    for step in range(start, stop):
-        for index in order:
-            chain = _chain(ensemble, index)
-            if step == 0:
-                begin(chain, graph, prior)
-            if step < burn_in:
-                steer(chain, prior, step / burn_in)
-            if step < burn_in or step % 8 == 0:
-                refresh(chain, graph)
-            if index == order[0] and step in (0, burn_in):
-                survey(chain, graph, focus, step > 0)
+    """Update every chain, let neighbours swap temperatures and, after the burn-in, tally the coldest."""
+    order = ensemble.order
+    for index in order:
+        chain = _chain(ensemble, index)
+        if step == 0:
+            begin(chain, graph, prior, rng)
+        if step < burn_in:
+            steer(chain, prior, step / burn_in)
+        if step < burn_in or step % 8 == 0:
+            refresh(chain, graph)
+        if index == order[0] and (step == 0 or step == burn_in):
+            survey(chain, graph, focus, step > 0)
 
-            learn_prevalence(chain, graph, prior, rng)
-            # A given x deserves a prior that has been fitted to it.
-            for _ in range(50 if step == 0 and chain.parameters["start"] == GIVEN else 1):
-                if chain.parameters["kind"] != YES_NO:
-                    learn_slab(chain, prior, rng)
-            sweep(chain, graph, prior, focus, scratch, rng)
-            for _ in range(exchanges):
-                exchange(chain, graph, prior, focus, scratch, rng)
-            for level in (SD, RELATIVE, LIMIT, TAILS):
-                if level in (SD, RELATIVE) or (step % 2 == level % 2 and (level == LIMIT or step >= burn_in)):
-                    learn_level(level, chain, prior, scratch.rows, rng)
-        _swap_neighbours(ensemble, step % 2, rng)
-        if step >= burn_in:
-            _record(_chain(ensemble, order[0]), tally)
+        learn_prevalence(chain, graph, prior, rng)
+        if chain.parameters["kind"] != YES_NO:
+            learn_slab(chain, prior, rng)
+        sweep(chain, graph, prior, focus, scratch, rng)
+        for _ in range(exchanges):
+            exchange(chain, graph, prior, focus, scratch, rng)
+        for level in range(TAILS + 1):
+            # The limit and the tails matter less, so they take turns. Heavy tails would slow the search.
+            if level < LIMIT or (step % 2 == level % 2 and (level == LIMIT or step >= burn_in)):
+                learn_level(level, chain, prior, scratch.rows, rng)
+    _swap_neighbours(ensemble, step % 2, rng)
+    if step >= burn_in:
+        _record(_chain(ensemble, order[0]), tally)
 
 
 @kernel(inline="always")

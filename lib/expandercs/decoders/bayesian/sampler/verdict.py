@@ -1,13 +1,12 @@
 """From the samples to an answer, and to whether it can be trusted."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import inner_kernel
-from expandercs.decoders.bayesian.sampler.posing import Posed
+from expandercs.decoders.bayesian.sampler.posing import Posed, unread_entries
 from expandercs.decoders.bayesian.sampler.state import Graph, Tally
 from expandercs.decoders.problem import Estimate
 from expandercs.noise import Noise
@@ -30,7 +29,7 @@ def estimate_from(posed: Posed, tally: Tally, noise: Noise, steps: int, settled:
     status, message = "converged", ""
     if reason := _misfit(posed, noise, learned, factors, len(unexplained), x.any()):
         status, message = "misfit", reason
-    elif reason := _rival(learned, x, moments[0], support_errors, amount_error, len(posed.rows)):
+    elif reason := _rival(learned, x, moments[0], support_errors, amount_error, posed):
         status, message = "unverified", reason
     elif not settled:
         status, message = "unverified", "the chains had not settled; a greater effort may help"
@@ -43,7 +42,7 @@ def _with_levels(noise: Noise, posed: Posed, sd_factor: float, relative_factor: 
     """The noise with the levels that the readings show, be they learned or stated."""
     if noise.kind != "amounts":
         return noise
-    return replace(noise, sd=posed.sd * sd_factor, relative=posed.relative * relative_factor)
+    return noise.with_levels(posed.sd * sd_factor, posed.relative * relative_factor)
 
 
 def _misfit(
@@ -79,13 +78,15 @@ def _misfit(
 
 
 def _rival(
-    noise: Noise, x: np.ndarray, probability: np.ndarray, support_errors: np.ndarray, amount_error: float, m: int
+    noise: Noise, x: np.ndarray, probability: np.ndarray, support_errors: np.ndarray, amount_error: float, posed: Posed
 ) -> str | None:
     """Why another x may be the signal, if one may. The errors are expected squares."""
-    energy, doubts = x @ x, np.abs((x != 0) - probability)
+    m, energy, doubts = len(posed.rows), x @ x, np.abs((x != 0) - probability)
     relative = noise.relative if isinstance(noise.relative, float) else float(np.median(noise.relative))
-    entry = None
-    if (relative or noise.kind == "yes_no" or energy == 0) and doubts.max() > _MOST_DOUBT:
+    entry, calls = None, relative > 0 or noise.kind == "yes_no"
+    if calls and len(unread := unread_entries(posed.graph)):
+        return f"no reading holds entry {unread[0]}"
+    if calls and doubts.max() > _MOST_DOUBT:
         entry = doubts.argmax()
     elif support_errors.sum() > _SUPPORT_ERROR**2 * energy > 0 and doubts.max() > 0:
         entry = support_errors.argmax()

@@ -1,0 +1,96 @@
+"""How long to sample: in batches, until the chains are at rest and the probabilities are precise enough."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from expandercs.compiled import kernel
+from expandercs.decoders.bayesian.likelihood import inner_kernel
+from expandercs.decoders.bayesian.sampler.moves import MOST_CHANGED
+from expandercs.decoders.bayesian.sampler.state import ROW, Ensemble, Focus, Graph, Scratch, Tally
+from expandercs.decoders.bayesian.sampler.tempering import step_chains
+
+PLAN = np.dtype(
+    [
+        ("burn_in", "i8"),
+        ("batch", "i8"),
+        ("most_steps", "i8"),
+        # In each step of each chain.
+        ("exchanges", "i8"),
+        # The progress so far.
+        ("steps", "i8"),
+        ("settled", "?"),
+        ("finished", "?"),
+    ],
+    align=True,
+)
+
+
+@kernel(error_model="numpy")
+def advance(
+    steps: int,
+    plans: np.ndarray,
+    ensemble: Ensemble,
+    graph: Graph,
+    priors: np.ndarray,
+    focus: Focus,
+    kept: Tally,
+    batch: Tally,
+    rng: Generator,
+) -> None:
+    """Go on for this many steps, or until the plan is finished. Samples gather in `batch`, and move on to `kept`."""
+    plan, m = plans[0], ensemble.rows.shape[1]
+    scratch = Scratch(
+        entries=np.zeros(MOST_CHANGED, dtype=np.int64),
+        amounts=np.zeros(MOST_CHANGED),
+        whitened=np.zeros(MOST_CHANGED),
+        factor=np.zeros((MOST_CHANGED, MOST_CHANGED + 1)),
+        touched=np.zeros(m, dtype=np.int64),
+        rows=np.zeros(m, dtype=ROW),
+    )
+    for _ in range(steps):
+        step_chains(
+            plan["steps"], plan["burn_in"], plan["exchanges"], ensemble, graph, priors[0], focus, scratch, batch, rng
+        )
+        plan["steps"] += 1
+        if batch.totals[0] == plan["batch"]:
+            _close_batch(plan, kept, batch)
+            if plan["finished"]:
+                return
+
+
+@inner_kernel
+def _close_batch(plan: np.void, kept: Tally, batch: Tally) -> None:
+    mean, sd = _fit(batch)
+    # If the fit was still improving, what came before is no sample of the posterior.
+    stale = not plan["settled"] or mean - _fit(kept)[0] > 2 * sd + 1
+    _move(batch.totals, kept.totals, stale)
+    for part in range(len(kept.moments)):
+        _move(batch.moments[part], kept.moments[part], stale)
+    for part in range(len(kept.rows)):
+        _move(batch.rows[part], kept.rows[part], stale)
+
+    count, nonzeros, uncertainty = kept.totals[0], 0.0, 0.0
+    for times in kept.moments[0]:
+        nonzeros += times / count
+        uncertainty += times / count * (1 - times / count)
+    # At rest, the log likelihood varies like half a χ² variable with a degree of freedom for each parameter.
+    plan["settled"] = not stale or sd < 2 + 2 * math.sqrt(nonzeros + 2)
+    # Crowded readings have more rival explanations, and probabilities far from 0 and 1 need more samples.
+    batches = 0.6 + 20 * max(nonzeros / kept.rows.shape[1] - 0.22, 0.0) + 4 * min(uncertainty, 3.0)
+    plan["finished"] = (plan["settled"] and count >= batches * plan["batch"]) or plan["steps"] >= plan["most_steps"]
+
+
+@inner_kernel
+def _fit(tally: Tally) -> tuple[float, float]:
+    """The mean and standard deviation of the log likelihood."""
+    mean = tally.totals[1] / tally.totals[0]
+    return mean, math.sqrt(max(tally.totals[2] / tally.totals[0] - mean**2, 0.0))
+
+
+@inner_kernel
+def _move(sums: np.ndarray, onto: np.ndarray, replacing: bool) -> None:
+    for place in range(len(sums)):
+        onto[place] = sums[place] + (0.0 if replacing else onto[place])
+        sums[place] = 0.0

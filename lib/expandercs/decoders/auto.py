@@ -122,7 +122,7 @@ def _stages(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
     bounds_first = problem.nonnegative and not problem.noise and _is_stored_graph(problem.A)
     if bounds_first:
         yield "minmax", {"max_iterations": _BOUNDING_ITERATIONS}
-    if sparse:
+    if sparse and not (search_first and problem.A.shape[1] <= _FEW_COLUMNS):
         yield "l0", {}
     if search_first and not problem.out_of_time():
         yield _SEARCH, {}

@@ -118,7 +118,7 @@ def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: 
     if peeled and problem.nonnegative and _has_one_sign(A):
         return None
     cost = min(log_choose(count, k), support_cost(problem.model, support))
-    if cost > 0 and not peeled and not _luck_excluded(A, x, residual, np.count_nonzero(rows), cost, _MARGIN, 0.0):
+    if cost > 0 and not peeled and not _luck_excluded(problem, x, residual, np.count_nonzero(rows), cost, _MARGIN, 0.0):
         # Independent columns leave no room for luck.
         if count > np.count_nonzero(rows) or not uniqueness.independent(problem, suspects, _probes()):
             return _too_few(problem, x)
@@ -164,7 +164,9 @@ def _exact_rival(problem: Problem, x: np.ndarray, others: Sequence[np.ndarray]) 
         rival = polished(problem, rival)
         if problem.fits(problem.y - problem.A.forward(rival), 1e-9) and not np.allclose(rival, x, 1e-6, 0):
             return surveyed.naming(x, rival)
-    return None if surveyed.findings.stands_out or problem.model is not None else CROWDED
+    # Only columns of small whole numbers have exact coincidences that the search may have missed.
+    crowded = not surveyed.findings.stands_out and problem.model is None and _are_whole(surveyed.gram)
+    return CROWDED if crowded else None
 
 
 def _dependence(problem: Problem, support: np.ndarray) -> str | None:
@@ -179,11 +181,11 @@ def _dependence(problem: Problem, support: np.ndarray) -> str | None:
 def _noisy_luck_excluded(problem: Problem, x: np.ndarray, residual: np.ndarray) -> bool:
     m, n = problem.A.shape
     cost = support_cost(problem.model, x != 0)
-    return m >= 2 * n or _luck_excluded(problem.A, x, residual, m, cost, _NOISY_MARGIN, _HARMLESS)
+    return m >= 2 * n or _luck_excluded(problem, x, residual, m, cost, _NOISY_MARGIN, _HARMLESS)
 
 
 def _luck_excluded(
-    A: Matrix, x: np.ndarray, residual: np.ndarray, rows: int, cost: float, margin: float, harmless: float
+    problem: Problem, x: np.ndarray, residual: np.ndarray, rows: int, cost: float, margin: float, harmless: float
 ) -> bool:
     """A union bound over exp(cost) supports, for all of x and again for its weaker half.
 
@@ -198,9 +200,11 @@ def _luck_excluded(
     energies = squares[order].cumsum()
     weaker = max((k + 1) // 2, int(energies.searchsorted(harmless**2 * energies[-1])) + 1)
     for count in {k, weaker}:
-        part = x.copy()
-        part[indices[order[count:]]] = 0.0
-        image = A.forward(part)
+        image = problem.y - residual
+        if count < k:
+            part = x.copy()
+            part[indices[order[count:]]] = 0.0
+            image = problem.A.forward(part)
         # Any columns of an expander can match the mean of y, so it counts for next to nothing.
         explained = image @ image - 0.999 * image.sum() ** 2 / len(image)
         left = max(residual @ residual, 1e-30 * explained)

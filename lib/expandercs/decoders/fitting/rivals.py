@@ -56,6 +56,7 @@ class Survey:
     findings: Findings
     columns: np.ndarray
     units: np.ndarray
+    gram: np.ndarray
     # The entries that took no part, and how many entries of the answer each free one stands for.
     fixed: np.ndarray
     fixed_energy: float
@@ -161,7 +162,7 @@ def survey(
     found = search(regression, Limits(rows, bound / m, m / rows, most, bound, _MATERIAL**2, fixed_energy), starts)
     resolution = found.noise_variance * width / (part.gram.trace() or 1.0)
     return Survey(
-        found, part.columns, part.units, fixed, fixed_energy, k / free_count if free_count else 1.0, resolution
+        found, part.columns, part.units, part.gram, fixed, fixed_energy, k / free_count if free_count else 1.0, resolution
     )
 
 

@@ -31,11 +31,16 @@ def solve(A, y: np.ndarray, size: int, tolerance: float) -> xcs.Recovery:
     return xcs.recover(A, y, decoder, model=xcs.Blocks(N, size), tolerance=tolerance, max_iterations=3000)
 
 
-def run() -> Iterator[Comparison]:
+def frames_of(source: str, side: int = 256, count: int = 205) -> tuple[str, np.ndarray]:
+    """The name and the frames of a download, or of the synthetic clip if there is no way to fetch it."""
     try:
-        source, frames = "Huang", load_frames("huang", fetch("huang", Path(__file__).parents[1] / "data"))
+        return source, load_frames(source, fetch(source, Path(__file__).parents[1] / "data"), side, most_frames=count)
     except Unavailable:
-        source, frames = "synthetic", load_frames("synthetic")
+        return "synthetic", load_frames("synthetic", size=side, most_frames=count)
+
+
+def run() -> Iterator[Comparison]:
+    source, frames = frames_of("huang")
     A = matrix()
     for size in (1, 4):
         solve(A, A @ frames[FRAMES[0] % len(frames)].reshape(-1), size, 1e-2)

@@ -1,6 +1,6 @@
 """`l21` on 100 frames as the columns of one y, beside a loop that calls `recover` on each. Each side runs once.
 
-Frames are 80 × 80, A is `gaussian(1920, 6400)`, groups are 4 pixels of a column, and `tolerance=1e-3`. Only products
+Frames are 96 × 96, A is `gaussian(2764, 9216)`, groups are 4 pixels of a column, and `tolerance=1e-3`. Only products
 with the whole of A can be made together, so the first row is the most that a decoder can gain. On a sparse frame `l21`
 needs few of them, and spends its time on a copy of that frame's own columns.
 """
@@ -15,7 +15,7 @@ from benchmarks.bench_frames import frames_of
 from benchmarks.harness import Comparison, peak_mb, race, timed
 
 TITLE = "Many frames on one dense matrix"
-SIDE, COUNT = 80, 100
+SIDE, COUNT = 96, 100
 N, M = SIDE**2, 3 * SIDE**2 // 10
 solve = partial(xcs.recover, decoder="l21", model=xcs.Blocks(N, 4), tolerance=1e-3)
 

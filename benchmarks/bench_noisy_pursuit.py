@@ -3,7 +3,7 @@
 - Noise: the bound is the true ‖e‖₂, and our options are the defaults. spgl1 is stopped at the first iteration whose
   objective and fit are right to 10⁻⁶. No y has a zero, so there is nothing to screen. Rows at n = 10⁶ are at 30 dB, and
   the others are geometric means over 20, 30 and 40 dB.
-- Tail: a dense Gaussian tail has 1% of the signal's length. Without noise, spgl1 runs with its defaults, and we run with
+- Tail: a dense Gaussian tail has 1% of the signal's length. Without noise, spgl1 has its defaults, and we have
   `tolerance=1e-3`, which must give an objective and a residual no larger than spgl1's.
 - Penalty: at 30 dB, both sides reach a relative duality gap of 10⁻⁶. Times are geometric means over penalties of 1/10
   and 1/100 of the one that gives x = 0, and the peer is the faster of skglm and celer on each.

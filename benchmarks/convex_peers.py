@@ -1,6 +1,6 @@
 """Other solvers for group basis pursuit, each set up as an expert would.
 
-A `Peer` takes a CSC matrix with unit columns, y, the size of the consecutive groups and an effort from 0 up, and returns x.
+A `Peer` takes a CSC matrix with unit columns, y, the size of consecutive groups and an effort from 0, and returns x.
 """
 
 import warnings

@@ -6,11 +6,11 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse
-from scipy.optimize import linprog
+from scipy.optimize import linprog, nnls
 from scipy.sparse.linalg import aslinearoperator
 
 import expandercs as xcs
-from expandercs.decoders.convex import basis_pursuit
+from expandercs.decoders.convex import first_order, stages
 from expandercs.sensing.dense import SeededMatrix
 from expandercs.signals.synthetic import block_signal, noise_at, sparse_signal
 
@@ -22,11 +22,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.fixture(params=["interior point", "first order"])
 def stage(request, monkeypatch):
     """Small problems go to the interior-point method unless it seems too costly."""
-    monkeypatch.setattr(basis_pursuit, "descent", lambda *arguments: None)
+    monkeypatch.setattr(stages, "descent", lambda *arguments: None)
+    monkeypatch.setattr(stages, "only_fit", lambda program: None)
     if request.param == "first order":
-        monkeypatch.setattr(basis_pursuit, "_interior_point_cost", lambda program: np.inf)
+        monkeypatch.setattr(stages, "_interior_point_cost", lambda program: np.inf)
     else:
-        monkeypatch.setattr(basis_pursuit, "first_order", lambda *arguments: None)
+        monkeypatch.setattr(stages, "first_order", lambda *arguments: None)
 
 
 def scattered_groups(n, rng):
@@ -153,6 +154,8 @@ def test_infeasible_programs_come_with_a_proof(stage, case, decoder):
     leak = result.dual @ A
     assert (leak if case == "sign" else np.abs(leak)).max() < 1e-6
     assert y @ result.dual > keywords.get("noise", 0) + 0.01
+    nearest = nnls(A, y)[0] if case == "sign" else np.linalg.lstsq(A, y)[0]
+    assert np.linalg.norm(y - A @ result.x) == pytest.approx(np.linalg.norm(y - A @ nearest))
 
 
 @pytest.mark.parametrize("nonnegative", [False, True])
@@ -198,7 +201,7 @@ def test_a_loose_tolerance_keeps_the_answer(k, recoverable):
 
 
 def test_a_tolerance_of_zero_stops_at_rounding(monkeypatch):
-    monkeypatch.setattr(basis_pursuit, "_interior_point_cost", lambda program: np.inf)
+    monkeypatch.setattr(stages, "_interior_point_cost", lambda program: np.inf)
     A, x = xcs.expander(300, 1000, 8), sparse_signal(1000, 250, np.random.default_rng(0), "uniform")
     result = xcs.recover(A, A @ x, "l1", tolerance=0)
     assert result.status in ("converged", "stalled")
@@ -273,3 +276,35 @@ def test_small_columns_do_not_make_a_program_infeasible(stage, shape, seed):
     y = A @ (rng.random(shape[1]) / units)
     for keywords in ({}, {"nonnegative": True}, {"noise": 1e-3}):
         assert xcs.recover(A, y, "l1", max_iterations=300, **keywords).status != "infeasible"
+
+
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_the_nearest_fit_uses_the_small_columns_too(nonnegative):
+    rng = np.random.default_rng(0)
+    A, y, units = rng.standard_normal((60, 12)), rng.standard_normal(60), 10.0 ** rng.uniform(-8, 8, 12)
+    result = xcs.recover(A * units, y, "l1", nonnegative=nonnegative)
+    assert result.status == "infeasible"
+    assert np.allclose(result.x * units, nnls(A, y)[0] if nonnegative else np.linalg.lstsq(A, y)[0])
+
+
+@pytest.mark.parametrize("margin", [0.15, 0.0])
+def test_columns_that_were_left_out_come_back_if_the_optimum_needs_them(margin, monkeypatch):
+    monkeypatch.setattr(stages, "_interior_point_cost", lambda program: np.inf)
+    monkeypatch.setattr(first_order, "_MARGIN", margin)
+    rng, A = np.random.default_rng(0), xcs.expander(100, 800, 6).tocsc()
+    y = A @ (sparse_signal(800, 10, rng) + 1e-3 * rng.standard_normal(800))
+    result = xcs.recover(A, y, "l1")
+    assert result.converged
+    assert np.abs(result.dual @ A).max() <= 1 + 1e-9
+    optimum = linprog(np.ones(1600), A_eq=scipy.sparse.hstack([A, -A]), b_eq=y).fun
+    assert np.abs(result.x).sum() == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_smooth_picture_in_a_basis_is_solved_to_three_digits(monkeypatch):
+    monkeypatch.setattr(stages, "_interior_point_cost", lambda program: np.inf)
+    rows, columns = np.indices((48, 48)) / 48
+    picture, A = np.exp(-9 * (rows - 0.4) ** 2 - 12 * (columns - 0.5) ** 2).ravel(), xcs.expander(700, 48 * 48, 8)
+    result = xcs.recover(A, A @ picture, "l1", basis=xcs.Basis("db4", (48, 48)))
+    assert result.converged
+    assert 1e-6 < result.gap <= 1e-3
+    assert np.linalg.norm(result.x - picture) < 0.02 * np.linalg.norm(picture)

@@ -7,7 +7,7 @@ import scipy.sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import expandercs as xcs
-from expandercs.decoders.convex import basis_pursuit
+from expandercs.decoders.convex import stages
 from expandercs.sensing.dense import SeededMatrix
 from expandercs.signals.synthetic import block_signal, noise_at, sparse_signal
 
@@ -20,10 +20,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def only(stage, monkeypatch):
     """Leave all the work to one stage."""
     for other in {"descent", "first_order"} - {stage}:
-        monkeypatch.setattr(basis_pursuit, other, lambda *arguments: None)
+        monkeypatch.setattr(stages, other, lambda *arguments: None)
     if stage != "interior_point":
-        monkeypatch.setattr(basis_pursuit, "_interior_point_cost", lambda program: np.inf)
-        monkeypatch.setattr(basis_pursuit, "interior_point", None)
+        monkeypatch.setattr(stages, "_interior_point_cost", lambda program: np.inf)
+        monkeypatch.setattr(stages, "interior_point", None)
 
 
 def check(A, y, form, share, groups=None, weights=None, nonnegative=False):

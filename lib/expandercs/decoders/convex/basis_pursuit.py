@@ -8,28 +8,19 @@ from typing import Any
 import numpy as np
 
 from expandercs.checks import nonnegative_number, real_vector, whole_number
-from expandercs.decoders.convex.descent import can_descend, descent
+from expandercs.decoders.convex import stages
 from expandercs.decoders.convex.fidelity import Bound, Fidelity, Root, Squares
-from expandercs.decoders.convex.first_order import first_order
-from expandercs.decoders.convex.interior import interior_point
 from expandercs.decoders.convex.norm import GroupNorm
-from expandercs.decoders.convex.program import STRICT_GAP, Candidate, Program, Stopped
+from expandercs.decoders.convex.program import STRICT_GAP, Program
 from expandercs.decoders.convex.scales import default_penalty
-from expandercs.decoders.convex.tall import only_fit
-from expandercs.decoders.convex.working_set import has_columns, working_set
+from expandercs.decoders.convex.working_set import has_columns
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
 from expandercs.models.offers import offers_of
 from expandercs.sensing.matrix import Matrix
-from expandercs.sensing.sparse import SparseMatrix
 
 _COMPLEXITY = "one product with A and one with Aᵀ an iteration; O(m³) an iteration for small m"
 
-# The interior-point method stores an m × m matrix, and a copy of A unless it is sparse.
-_MOST_FACTORED_ROWS = 5000
-_MOST_COPIED_ENTRIES = 2**26
-# Nanoseconds that descent may take in any case, since the interior-point method's overhead is as large.
-_LEAST_DESCENT = 2e6
 # A photograph's coefficients are not sparse. Three more digits take thirty times as long, and do not change it visibly.
 _PICTURE_GAP = 1e-3
 
@@ -137,12 +128,8 @@ def _solve(problem: Problem, norm: GroupNorm, fidelity: Fidelity, tolerance: Any
         tolerance = _PICTURE_GAP if fidelity.exact and _in_large_basis(problem.A) else STRICT_GAP
     tolerance, limit = nonnegative_number("tolerance", tolerance), whole_number("max_iterations", max_iterations)
     program = Program(problem, norm, fidelity, tolerance, limit)
-    try:
-        answer = program.best if program.best.error == 0 else _run_stages(program)
-        status = "converged" if program.solved_by(answer) else "stalled"
-    except Stopped as stop:
-        answer = program.best
-        status = "converged" if program.solved_by(answer) else stop.args[0]
+    answer, status = stages.solve(program)
+    # With a price on the residual, whatever is left counts as noise.
     left = None if isinstance(fidelity, Bound) else fidelity.length(problem.y - problem.A.forward(answer.x))
     return Estimate(
         answer.x,
@@ -171,42 +158,3 @@ def _message(status: str, fidelity: Fidelity) -> str:
     if isinstance(fidelity, Root):
         return f"x minimises the square-root objective with a penalty of {fidelity.penalty:.6g}"
     return "x minimises the objective, which does not show that it is the signal"
-
-
-def _run_stages(program: Program) -> Candidate:
-    """Try the cheap stages first, for as long as they cost less than the interior-point method would."""
-    program.check_time()
-    budget = _interior_point_cost(program)
-    nanoseconds = budget * _iteration_cost(program.A)
-    sparse = working_set(program) if budget > 100 and program.exact else None
-    if sparse and sparse.gap < 1:
-        return sparse
-    if can_descend(program) and (answer := descent(program, max(nanoseconds / 2, _LEAST_DESCENT))):
-        return answer
-    if answer := only_fit(program):
-        return answer
-    program.stop_if_infeasible(program.y, program.correlation)
-    if budget > 500 and (answer := first_order(program, budget / 2, sparse)):
-        return answer
-    answer = interior_point(program)
-    if program.solved_by(answer):
-        return answer
-    return first_order(program, 2000) or program.best
-
-
-def _interior_point_cost(program: Program) -> float:
-    """In first-order iterations, from rough operation counts in nanoseconds, so that no choice depends on a clock."""
-    A = program.A
-    m, n = A.shape
-    forming = len(A.rows) ** 2 / len(program.norm.weights) if isinstance(A, SparseMatrix) else m * m * n / 40
-    if m > _MOST_FACTORED_ROWS or (not isinstance(A, SparseMatrix) and m * n > _MOST_COPIED_ENTRIES):
-        return np.inf
-    return 15 * (m**3 / 120 + 3 * m * m + forming + 3 * _product_cost(A) + 100 * n) / _iteration_cost(A)
-
-
-def _iteration_cost(A: Matrix) -> float:
-    return 40_000 + _product_cost(A) + 5 * A.shape[1]
-
-
-def _product_cost(A: Matrix) -> float:
-    return len(A.rows) if isinstance(A, SparseMatrix) else A.shape[0] * A.shape[1] / 4

@@ -24,6 +24,8 @@ _THOROUGHNESS = 0.03
 _MOST_SWEEPS = 200
 # Descent gives up after this many rounds that do not halve the error.
 _PATIENCE = 12
+# It also does once a long round uses this share of m degrees of freedom, where the first-order method is quicker.
+_LONG_ROUND, _CROWDED = 25, 0.93
 _SAMPLED_LOADS = 4096
 
 
@@ -86,7 +88,7 @@ class _Path:
 
     @property
     def exhausted(self) -> bool:
-        """Whether the budget is spent, or λ is lost in rounding, as happens when no x fits."""
+        """Whether the budget is spent or given up, or λ is lost in rounding, as happens when no x fits."""
         return self.budget <= 0 or self.level <= 1e-12 * self.top
 
     def follow(self, sweeper: Sweeper, outside: float, goal: float) -> None:
@@ -96,11 +98,12 @@ class _Path:
         """
         program, m = self.program, len(sweeper.residual)
         floor = 0.95 * outside * np.linalg.norm(sweeper.residual)
-        for _ in range(_MOST_SWEEPS):
+        for count in range(_MOST_SWEEPS):
             program.begin_iteration()
             self.level = level = min(max(self.aim, floor, self.level / _LEAP), self.level * _LEAP)
             breach, freedom, slope = sweeper.sweep(level)
-            self.budget -= sweeper.cost
+            crowded = count >= _LONG_ROUND and freedom > _CROWDED * m
+            self.budget = 0.0 if crowded else self.budget - sweeper.cost
             length = float(np.sqrt(sweeper.residual @ sweeper.residual))
             # Random columns overlap, which makes the slope steeper; but ‖r‖₂ never grows faster than λ.
             slope = min(slope / max(1 - freedom / m, 0.02), (length / level) ** 2)

@@ -26,6 +26,8 @@ _BOUNDING_ITERATIONS = 200
 _MOST_STORED_EDGES = 2**26
 # With so few columns the search over supports misses next to nothing that another decoder would find.
 _FEW_COLUMNS = 24
+# On a wider sparse matrix, `belief` is faster than that search.
+_MOST_COLUMNS_BEFORE_BELIEF = 256
 # Stored entries of A: `sampler` takes up to a second for the first, and several for the second.
 _FEW_ENTRIES, _MOST_SAMPLED_ENTRIES = 30_000, 500_000
 # The stage in which `auto` searches over supports itself.
@@ -118,7 +120,8 @@ def _best_answer(problem: Problem) -> Estimate:
 def _stages(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
     """Decoders with their options, in order. Each is imported only when its turn comes."""
     sparse, small = isinstance(problem.A, SparseMatrix), is_small(problem.A)
-    search_first = small and problem.noise > 0 and problem.noise_norm == 2 and problem.model is None
+    plain_noise = problem.noise > 0 and problem.noise_norm == 2 and problem.model is None
+    search_first = small and plain_noise and not (sparse and problem.A.shape[1] > _MOST_COLUMNS_BEFORE_BELIEF)
     bounds_first = problem.nonnegative and not problem.noise and _is_stored_graph(problem.A)
     if bounds_first:
         yield "minmax", {"max_iterations": _BOUNDING_ITERATIONS}
@@ -143,7 +146,7 @@ def _stages(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
     # CEMD's exact projection is an integer program, far too slow to repeat.
     if problem.model is not None and offers_of(problem.model).paths is None:
         yield from ((name, {}) for name in ("cosamp", "iht", "meiht"))
-    if small and not search_first:
+    if small and not plain_noise:
         yield _SEARCH, {}
 
 

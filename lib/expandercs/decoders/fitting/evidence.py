@@ -16,7 +16,7 @@ import numpy as np
 from expandercs.decoders.fitting import uniqueness
 from expandercs.decoders.fitting.codes import log_choose, support_cost, surprise
 from expandercs.decoders.fitting.refit import polished
-from expandercs.decoders.fitting.rivals import CROWDED, Survey, is_small, survey
+from expandercs.decoders.fitting.rivals import CROWDED, SAMPLED_ENTRIES, Survey, is_small, survey
 from expandercs.decoders.problem import Problem
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.expander import Expander
@@ -90,21 +90,21 @@ def doubt_given_spread(problem: Problem, x: np.ndarray, sd: np.ndarray) -> str |
 
 
 def beyond_luck(problem: Problem, x: np.ndarray) -> bool:
-    """Test 2 alone, for noisy measurements: whether x says anything about the signal, even if it is not confirmed."""
+    """Test 2 alone, for noisy measurements: whether x says much about the signal, even if it is not confirmed."""
     residual = problem.y - problem.A.forward(x)
-    return bool(x.any()) and _noisy_luck_excluded(problem, x, residual)
+    return bool(x.any()) and _noisy_luck_excluded(problem, x, residual, _MARGIN)
 
 
 def _noisy_doubt(
     problem: Problem, x: np.ndarray, residual: np.ndarray, others: Sequence[np.ndarray], surveyed: Survey | None
 ) -> str | None:
     k = np.count_nonzero(x)
-    if k and not _noisy_luck_excluded(problem, x, residual):
+    if k and not _noisy_luck_excluded(problem, x, residual, _NOISY_MARGIN):
         return _too_few(problem, x)
     if reason := (surveyed or survey(problem, x, others)).doubt(x, structured=problem.model is not None):
         return reason
     # The search of a large problem saw only a sample of the entries.
-    return _dependence(problem, x != 0) if k and not is_small(problem.A, k) else None
+    return _dependence(problem, x != 0) if k > SAMPLED_ENTRIES and not is_small(problem.A, k) else None
 
 
 def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: Sequence[np.ndarray]) -> str | None:
@@ -141,7 +141,7 @@ def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: 
     if isinstance(A, Expander) and uniqueness.expected_swaps(A, k) < _NO_SWAPS:
         return None
     simple = repeats or _are_whole(sizes) or _are_whole(sizes / sizes[0])
-    if simple and is_small(A, k) and (reason := _exact_rival(problem, x, others)):
+    if simple and is_small(A, k) and not _is_generic(A, support) and (reason := _exact_rival(problem, x, others)):
         return reason
     swaps = uniqueness.expected_swaps(A, repeats)
     if swaps <= _RARE_SWAPS:
@@ -178,10 +178,10 @@ def _dependence(problem: Problem, support: np.ndarray) -> str | None:
     return None
 
 
-def _noisy_luck_excluded(problem: Problem, x: np.ndarray, residual: np.ndarray) -> bool:
+def _noisy_luck_excluded(problem: Problem, x: np.ndarray, residual: np.ndarray, margin: float) -> bool:
     m, n = problem.A.shape
     cost = support_cost(problem.model, x != 0)
-    return m >= 2 * n or _luck_excluded(problem, x, residual, m, cost, _NOISY_MARGIN, _HARMLESS)
+    return m >= 2 * n or _luck_excluded(problem, x, residual, m, cost, margin, _HARMLESS)
 
 
 def _luck_excluded(
@@ -226,6 +226,15 @@ def _cancels(A: Matrix, x: np.ndarray, y: np.ndarray) -> bool:
     shuffled = x.copy()
     shuffled[x != 0] *= _probes().standard_normal(np.count_nonzero(x))
     return bool(np.linalg.norm(A.forward(shuffled)) > _CANCELLATION * np.linalg.norm(y))
+
+
+def _is_generic(A: Matrix, support: np.ndarray) -> bool:
+    """Whether no two entries of a few columns have the same size, as in a random matrix with a density."""
+    if isinstance(A, SparseMatrix):
+        return False
+    columns = np.union1d(np.flatnonzero(support)[:2], np.arange(min(A.shape[1], 4)))
+    sizes = np.sort(np.abs(A.columns(columns)), axis=None)
+    return bool((np.diff(sizes) > 1e-12 * sizes[1:]).all())
 
 
 def _has_one_sign(A: Matrix) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+from expandercs.compiled import kernel
 from expandercs.decoders.fitting.codes import log_choose, support_cost
 from expandercs.decoders.fitting.search import Findings, Limits, search
 from expandercs.decoders.fitting.tableau import NONE, Regression
@@ -204,20 +205,39 @@ def _whole(A: Matrix) -> _Part:
 
 
 def _part(A: Matrix, columns: np.ndarray, fixed_count: int, unweighted: Matrix) -> _Part:
-    n, picked = A.shape[1], A.columns(columns)
+    (m, n), picked = A.shape, A.columns(columns)
     if isinstance(unweighted, SparseMatrix):
-        units = sparse_units(unweighted)[columns]
+        units = unweighted.shared("units", lambda: sparse_units(unweighted))[columns]
     else:
         units = units_of(picked if unweighted is A else unweighted.columns(columns))
-    if scipy.sparse.issparse(picked) and 8 * picked.nnz > picked.shape[0] * picked.shape[1]:
-        picked = picked.toarray()
-    gram = picked.T @ picked
-    gram = np.ascontiguousarray(gram.toarray().T if scipy.sparse.issparse(gram) else gram)
-    gram /= units
-    gram /= units[:, None]
+    if scipy.sparse.issparse(picked) and 8 * picked.nnz < m * len(columns):
+        pointers, rows = picked.indptr.astype(np.int64), picked.indices.astype(np.int64)
+        gram = _sparse_gram(m, pointers, rows, picked.data / np.repeat(units, np.diff(pointers)))
+    else:
+        picked = (picked.toarray() if scipy.sparse.issparse(picked) else picked) / units
+        gram = np.ascontiguousarray(picked.T @ picked)
     # Every number of nonzeros is as likely as any other.
     sizes = fixed_count + np.arange(len(columns) + 1)
     return _Part(columns, units, gram, np.append(0.0, np.log(np.maximum(n - sizes, 1) / (sizes + 1)).cumsum()))
+
+
+@kernel
+def _sparse_gram(m: int, pointers: np.ndarray, rows: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    # Each row's edges so far form a linked list, whose links count from 1.
+    width = len(pointers) - 1
+    gram, latest = np.zeros((width, width)), np.zeros(m, np.int64)
+    earlier, owners = np.zeros(len(rows), np.int64), np.zeros(len(rows), np.int64)
+    for column in range(width):
+        for edge in range(pointers[column], pointers[column + 1]):
+            link = earlier[edge] = latest[rows[edge]]
+            owners[edge], latest[rows[edge]] = column, edge + 1
+            gram[column, column] += entries[edge] ** 2
+            while link:
+                other, product = owners[link - 1], entries[edge] * entries[link - 1]
+                gram[column, other] += product
+                gram[other, column] += product
+                link = earlier[link - 1]
+    return gram
 
 
 def _is_sparse(A: Matrix) -> bool:

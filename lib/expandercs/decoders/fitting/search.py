@@ -20,6 +20,8 @@ _HOPELESS = 12.0
 _SURE = 15.0
 # A very different support within so many nats, or so many over the number of spare rows, calls for more evidence.
 _CROWDED, _CROWDED_BY_ROWS = 25.0, 600.0
+# Spare rows, rows in a column, and the squared cosine of two columns once the rest of the support is projected out.
+_AMPLE_ROWS, _WIDE_COLUMN, _UNLIKE = 48, 6.0, 0.4
 # The ℓ1 certificate covers the entries with this share of ‖x‖².
 _LEAST_CERTIFIED = 0.05**2
 # The Gram matrix resolves no noise below this share of the energy of y.
@@ -125,8 +127,13 @@ def _explore(
         while found < count + _KINDS_OF_BAN * bans and not improved:
             if found == count + bans and not _lead(limits, best, rivals, scores, found)[1]:
                 break
+            kind, rank = divmod(found - count, max(bans, 1))
+            if found >= count and _irreplaceable(regression, limits, best, _ranked(best, rank)):
+                scores[found] = np.inf
+                _write_values(best, rivals[found])
+                found += 1
+                continue
             if found >= count:
-                kind, rank = divmod(found - count, bans)
                 banned = _without(regression, best, _ranked(best, rank), kind, trial)
                 most = min(best.size[0] + _EXTRA_ENTRIES, limits.most_entries)
                 tableau.descend(regression, trial, most, banned, np.inf)
@@ -158,6 +165,19 @@ def _levels(regression: Regression, limits: Limits, t: Tableau) -> tuple[float, 
     variance = limits.inflation * (min(limits.variance, shown) if limits.rows > 2 * k + 1 else limits.variance)
     variance = max(variance, RESOLUTION * regression.energy / limits.rows)
     return variance, variance * (k / tableau.signal_energy(t) if k else t.totals[RIDGE] / t.totals[VARIANCE])
+
+
+@inner
+def _irreplaceable(regression: Regression, limits: Limits, t: Tableau, place: int) -> bool:
+    """Whether an entry spreads over many rows, with many more to spare, and no other column is much like its own."""
+    column = t.support[place]
+    if limits.rows - t.size[0] < _AMPLE_ROWS or regression.gram[column, column] < _WIDE_COLUMN:
+        return False
+    for j in range(len(t.pulls)):
+        shared = t.slopes[place, j] ** 2 / t.inverse[place, place]
+        if not t.member[j] and shared > _UNLIKE * (t.energies[j] + shared):
+            return False
+    return True
 
 
 @inner

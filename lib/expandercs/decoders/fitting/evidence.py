@@ -27,6 +27,7 @@ from expandercs.sensing.sparse import SparseMatrix
 _MARGIN, _NOISY_MARGIN = 10.0, 3.0
 # Under noise, small entries that together hold less than this share of ‖x‖ may be wrong.
 _HARMLESS = 0.12
+_SLIGHT_ERROR = 0.08
 _NO_SWAPS, _RARE_SWAPS, _COMMON_SWAPS = 1e-6, 1e-3, 0.05
 _MOST_ROWS_FOR_L1 = 2000
 _CANCELLATION = 20.0
@@ -101,10 +102,23 @@ def _noisy_doubt(
     k = np.count_nonzero(x)
     if k and not _noisy_luck_excluded(problem, x, residual, _NOISY_MARGIN):
         return _too_few(problem, x)
+    if k and surveyed is None and _expansion_suffices(problem, x):
+        return None
     if reason := (surveyed or survey(problem, x, others)).doubt(x, structured=problem.model is not None):
         return reason
     # The search of a large problem saw only a sample of the entries.
     return _dependence(problem, x != 0) if k > SAMPLED_ENTRIES and not is_small(problem.A, k) else None
+
+
+def _expansion_suffices(problem: Problem, x: np.ndarray) -> bool:
+    """Whether a random expander with rows to spare leaves no room for a rival at this noise, which saves the search."""
+    A, (m, n), k = problem.A, problem.A.shape, np.count_nonzero(x)
+    if not isinstance(A, Expander) or A.d < 6 or m - k < 32 or problem.noise_norm != 2:
+        return False
+    # The noise in k values, and as many entries again just too small to be found.
+    variance = problem.noise**2 / (A.d * A.scale**2 * (m - k))
+    error = math.sqrt(k * variance * (1 + 2 * math.log(n / k)))
+    return bool(error < _SLIGHT_ERROR * np.linalg.norm(x)) and uniqueness.expected_swaps(A, k) < _NO_SWAPS
 
 
 def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: Sequence[np.ndarray]) -> str | None:

@@ -62,8 +62,8 @@ class Survey:
     fixed: np.ndarray
     fixed_energy: float
     weight: float
-    # The noise in the value of a lone entry, as a variance.
-    resolution: float
+    # The square of the smallest entry that can be found.
+    threshold: float
 
     def whole(self, values: np.ndarray) -> np.ndarray:
         x = self.fixed.copy()
@@ -95,9 +95,8 @@ class Survey:
 
     def _unseen(self, values: np.ndarray) -> float:
         """The energy of entries too small to find, if they are as dense as those up to twice that size."""
-        threshold = 2 * (math.log(len(self.fixed)) + 1) * self.resolution
         squares = values * values
-        return np.count_nonzero((squares > 0) & (squares < 4 * threshold)) * threshold / 3
+        return np.count_nonzero((squares > 0) & (squares < 4 * self.threshold)) * self.threshold / 3
 
     def naming(self, values: np.ndarray, other: np.ndarray) -> str:
         gained, lost = (self._listed(a * (b == 0)) for a, b in ((other, values), (values, other)))
@@ -154,16 +153,17 @@ def survey(
         if count := min(np.count_nonzero(guess[part.columns]), most):
             start[:count] = np.argsort(-np.abs(guess[part.columns]) * part.units, kind="stable")[:count]
 
-    credits = np.zeros(width)
+    credits, entry_cost = np.zeros(width), math.log(n) + 1
     if problem.model is not None and k:
-        credits[x[part.columns] != 0] = max(log_choose(n, k) - support_cost(problem.model, x != 0), 0.0) / k
+        saving = max(log_choose(n, k) - support_cost(problem.model, x != 0), 0.0) / k
+        credits[x[part.columns] != 0], entry_cost = saving, entry_cost - saving
     correlations = A.adjoint_product(y)[part.columns] / part.units
     regression = Regression(part.gram, correlations, float(y @ y) or 1.0, part.costs, credits, problem.nonnegative)
     bound = _squared_bound(problem, x)
     found = search(regression, Limits(rows, bound / m, m / rows, most, bound, _MATERIAL**2, fixed_energy), starts)
-    resolution = found.noise_variance * width / (part.gram.trace() or 1.0)
+    threshold = 2 * entry_cost * found.noise_variance * width / (part.gram.trace() or 1.0)
     return Survey(
-        found, part.columns, part.units, part.gram, fixed, fixed_energy, k / free_count if free_count else 1.0, resolution
+        found, part.columns, part.units, part.gram, fixed, fixed_energy, k / free_count if free_count else 1.0, threshold
     )
 
 

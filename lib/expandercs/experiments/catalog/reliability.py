@@ -63,9 +63,9 @@ def draw(point: Point, trial: Trial) -> Instance:
     family, rng = FAMILIES[point["family"]], trial.rng
     k = int(rng.choice(family.sparsities))
     m = max(round(point["oversampling"] * 1.6 * k * np.log(family.n / k)), 8)
-    A = family.build(m, family.n, rng)
+    built = family.build(m, family.n, rng)
     # Nothing can be known of an entry that is never measured.
-    A = A[:, A.any(axis=0)]
+    A = built[:, built.any(axis=0)] if isinstance(built, np.ndarray) else built.toarray()
     n = A.shape[1]
     if point["kind"] == "decades":
         signal = sparse_signal(n, k, rng, "ones") * 10 ** rng.uniform(-2, 0, n)
@@ -79,7 +79,8 @@ def draw(point: Point, trial: Trial) -> Instance:
     units = 10 ** (family.decades * rng.uniform(-0.5, 0.5, n))
     tolerance = WRONG_EXACT if bound is None else WRONG_NOISY
     nonnegative = point["kind"] in _NONNEGATIVE
-    return Instance(A * units, signal / units, y, None, nonnegative, bound, tolerance=tolerance, extra={"units": units})
+    given, extra = A * units if isinstance(built, np.ndarray) else built, {"units": units, "array": A}
+    return Instance(given, signal / units, y, None, nonnegative, bound, tolerance=tolerance, extra=extra)
 
 
 def measure(cell: Cell, instance: Instance, result: Recovery) -> dict[str, Any]:
@@ -87,7 +88,7 @@ def measure(cell: Cell, instance: Instance, result: Recovery) -> dict[str, Any]:
     units = instance.extra["units"]
     signal = instance.x * units
     error = np.linalg.norm(result.x * units - signal) / np.linalg.norm(signal)
-    posed = well_posed(instance.A / units, signal, instance.noise or 0.0, instance.nonnegative)
+    posed = well_posed(instance.extra["array"], signal, instance.noise or 0.0, instance.nonnegative)
     return {"error": error, "success": bool(error <= instance.tolerance), "well_posed": posed}
 
 

@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from expandercs.sensing.expander import expander
+from expandercs.sensing.expander import Expander, expander
 
 Generator = np.random.Generator
 
@@ -16,7 +16,7 @@ Generator = np.random.Generator
 class Family:
     """`build(m, n, rng)` gives a matrix of about that shape, as far as its structure allows."""
 
-    build: Callable[[int, int, Generator], np.ndarray]
+    build: Callable[[int, int, Generator], np.ndarray | Expander]
     n: int = 96
     # The nonzeros that a signal may have.
     sparsities: tuple[int, ...] = (2, 4, 8)
@@ -24,8 +24,8 @@ class Family:
     decades: float = 0.0
 
 
-def _expander(d: int) -> Callable[[int, int, Generator], np.ndarray]:
-    return lambda m, n, rng: expander(m, n, min(d, m // 2), seed=int(rng.integers(2**31))).toarray()
+def _expander(d: int) -> Callable[[int, int, Generator], Expander]:
+    return lambda m, n, rng: expander(m, n, min(d, m // 2), seed=int(rng.integers(2**31)))
 
 
 def _gaussian(m: int, n: int, rng: Generator) -> np.ndarray:
@@ -37,7 +37,7 @@ def _coin_flips(m: int, n: int, rng: Generator) -> np.ndarray:
 
 
 def _weighted(m: int, n: int, rng: Generator) -> np.ndarray:
-    return _expander(5)(m, n, rng) * rng.uniform(0.5, 1.5, (m, n))
+    return _expander(5)(m, n, rng).toarray() * rng.uniform(0.5, 1.5, (m, n))
 
 
 def _cosines(m: int, n: int, rng: Generator) -> np.ndarray:

@@ -1,12 +1,13 @@
 """The whole command `expandercs recover`, from starting Python to the written `.npy`, on all cores.
 
 The sketch holds the foreground of 100 frames of `vtest.avi` at 288 × 384, at the default m and at a tight one. Both
-sides read the same file, have their kernels compiled, and must write the same frames.
+sides read the same file, have their kernels and bytecode compiled, and must write the same frames.
 """
 
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,13 +31,8 @@ def run() -> Iterator[Comparison]:
         for flags in ((), ("-m", "12%")):
             measure = ("-m", "expandercs", "sketch", clip, "--shape", "288x384", "--frames", "100", *flags)
             released.command(*measure, "-o", sketch)()
-            recover = ("-m", "expandercs", "recover", sketch, "-o")
-            times = race(
-                released.command(*recover, ours),
-                released.command(*recover, theirs, released=True),
-                repeats=2,
-                budget=30,
-            )
+            recover = partial(released.command, "-m", "expandercs", "recover", sketch, "-o", PYTHONDONTWRITEBYTECODE="")
+            times = race(recover(ours), recover(theirs, released=True), repeats=2, budget=12)
             assert np.array_equal(np.load(ours), np.load(theirs))
             stored = read_sketch(sketch)
             name = f"100 frames, m = {stored.m / stored.n:.2f} n" + " (the default)" * (not flags)

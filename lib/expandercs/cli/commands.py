@@ -1,5 +1,9 @@
 """The commands and their flags. Each imports its work only when it runs, so that `--help` is quick."""
 
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -11,6 +15,20 @@ from expandercs.cli.flags import flag, layout_of, parse_options, parse_shape, pa
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
 _MODEL, _DECODING = "Model", "Decoding"
+
+
+@contextmanager
+def _first_imports() -> Iterator[None]:
+    """Modules live to the end. Searching them for garbage, now and at exit, would take a quarter of a short run."""
+    if "numba" in sys.modules or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _show_version(wanted: bool) -> None:
@@ -116,7 +134,8 @@ def recover(
     json: flags.Json = False,
 ) -> int:
     """Recover a signal from a sketch file, or from your own matrix and measurements, or from a pooled test."""
-    from expandercs.cli import job, modelling, recovering
+    with _first_imports():
+        from expandercs.cli import job, modelling, recovering
 
     inputs = job.Inputs(
         sketch,

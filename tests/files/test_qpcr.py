@@ -32,11 +32,11 @@ Well\tWell Position\tTemperature
 """
 EXPORTS = {
     "quantstudio": QUANTSTUDIO,
-    "7500": "Chemistry,TAQMAN\nMethod,Ct\n\nWell,Target Name,Cт\nA1,N1,27.125\nA2,N1,Undetermined\nB1,N1,31.5\n\nType,x\n",
+    "7500": "Method,Ct\n\nWell,Target Name,Cт\nA1,N1,27.125\nA2,N1,Undetermined\nB1,N1,31.5\n\nType,x\n",
     "cfx": ",Well,Fluor,Target,Sample,Cq,Cq Mean\n,B01,FAM,N1,,31.5,31.5\n,A01,FAM,N1,,27.125,0\n,A02,FAM,N1,,NaN,0\n",
     "cfx in German": ";Well;Target;Cq\n;A01;N1;27,125\n;A02;N1;N/A\n;B01;N1;31,5\n",
     "lightcycler": "Experiment: x\nInclude\tPos\tCp\tGene\nTrue\tA1\t27.125\tN1\nTrue\tA2\t\tN1\nTrue\tB1\t31.5\tN1\n",
-    "ariamx": "Well\tDye\tTarget\tCq (∆R)\nA1\tFAM\tN1\t27.125\nA2\tFAM\tN1\tNo Cq\nB1\tFAM\tN1\t31.5\nH9\tFAM\tN1\t?\n",
+    "ariamx": "Well\tDye\tTarget\tCq (∆R)\nA1\tFAM\tN1\t27.125\nA2\tFAM\tN1\tNo Cq\nB1\tFAM\tN1\t31.5\nH9\t\t\t?\n",
     "by hand": 'pool,assay,ct\n"b1",N1,"31,5"\na 2,N1,>40\nA1,N1, 27.125\n',
 }
 
@@ -121,6 +121,12 @@ def test_lists_without_a_usual_header(read, tmp_path):
 def test_faults_are_named(read, content, keywords, message):
     with pytest.raises(ValueError, match=message):
         read(content, **keywords)
+
+
+@pytest.mark.parametrize("content", ["position,Cp\n0.1,1.5\n", "name,ct\na,3\n", "well,reading\nA1,3\n"])
+def test_other_tables_are_no_exports(tmp_path, content):
+    (tmp_path / "y.csv").write_text(content)
+    assert not is_export(tmp_path / "y.csv")
 
 
 def test_amounts():

@@ -20,9 +20,9 @@ class Caller:
 
     def calls(self, result: Recovery, vector: int) -> list[dict[str, Any]]:
         """A row for each sample, given the result for the readings in column `vector`."""
-        if result.probability is None:
+        if result.probability is None and not result.failed:
             raise ValueError(f"the decoder {result.decoder} gave no probabilities to make calls from; give --no-calls")
-        probability = result.probability
+        probability = np.full(len(result.x), np.nan) if result.probability is None else result.probability
         # Where positives are rare, a sample that no pool saw would pass as negative on its prior alone. And a decoder
         # that stopped short has probabilities that prove nothing.
         judged = self.tested[:, vector] & (not result.failed or result.status == "unverified")

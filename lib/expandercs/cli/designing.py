@@ -137,7 +137,7 @@ def _plan(report: Report, wish: Wish, n: int, d: int, seed: int) -> dict[str, An
     from expandercs.planning import measurements_needed
 
     usual = wish.errors.kind == "amounts" and wish.errors.sd is None
-    noise = wish.errors.noise(**{"relative": _USUAL_ERROR} if usual else {})
+    noise = wish.errors.noise(relative=_USUAL_ERROR) if usual else wish.errors.noise()
     with report.progress("simulating"):
         plan = measurements_needed(
             n,

@@ -78,7 +78,7 @@ def _from_ct(
     elif pools is None or (first_of_count(pools) == 0 and len(matrix.rows) == 1):
         raise ValueError(
             f"{path} names its wells, but {inputs.matrix} does not name its rows; add the wells as its first column, "
-            "or give --in-order if both have the same order"
+            "or give --in-order if both have the same order. If its values are no Ct values, give --no-ct"
         )
     else:
         ct = export.ct(pools, flags.target, flags.leave_out)

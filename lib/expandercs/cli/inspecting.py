@@ -64,6 +64,8 @@ def _matrix(report: Report, path: str, layout: Layout, transpose: bool) -> Matri
     A = read_sketch(path).matrix()
     report.note(f"{path} is a sketch with the matrix {A!r}")
     if isinstance(A, BitTests):
+        if not isinstance(A.graph, Matrix):
+            raise ValueError(f"{path} has an explicit graph, whose expansion follows from its parameters: {A!r}")
         report.note("the figures describe the expander beneath its bit tests")
         return A.graph
     return A

@@ -45,7 +45,11 @@ def is_missing(cell: str) -> bool:
 
 def is_label(cell: str) -> bool:
     """Whether a cell is words or a date. A spoilt number, such as "1.5x" or "$3", is not."""
-    return bool(_WORDS.match(cell) or _DATE.match(cell)) and not is_missing(cell) and not is_number(cell)
+    return bool(_WORDS.match(cell) or is_date(cell)) and not is_missing(cell) and not is_number(cell)
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATE.match(cell))
 
 
 def is_not_detected(cell: str) -> bool:

@@ -5,7 +5,7 @@ from itertools import compress, pairwise
 
 from expandercs.files.delimited import Lines
 from expandercs.files.layout import Layout, note, shown
-from expandercs.files.numbers import is_label, is_no_value, is_number
+from expandercs.files.numbers import is_date, is_label, is_no_value, is_number
 
 # What heads a column of labels, or a row of units.
 _HEADING = r"(name|id|label|key|index|sample|pool|well|item|row|date|time|timestamp|unit|type|channel)s?"
@@ -47,14 +47,19 @@ def _may_be_data(lines: Lines, head: list[list[str]], row: int, numeric: list[bo
     valueless = all(not cell or is_no_value(cell) for cell in values)
     if numeric[0]:
         return any(values) and valueless
-    if not cells[0] or not values or re.fullmatch(_HEADING, cells[0], re.IGNORECASE):
+    if not re.search(r"\w", cells[0]) or not values or re.fullmatch(_HEADING, cells[0], re.IGNORECASE):
+        return False
+    # So many different words are names or units.
+    if not valueless and len(set(values)) > 2:
         return False
     if _is_sibling(cells[0], head[row + 1][0]):
         return True
     above = head[row - 1] if row and not _gap_below(lines, row - 1) else []
-    below_header = len(above) == width and all(compress(above, numeric))
+    below_header = len(above) == width and all(cell and not is_date(cell) for cell in compress(above, numeric))
     if valueless:
-        return below_header or len(head[row]) == width
+        # A spreadsheet pads a title with separators. Several words above labels of one word are a title.
+        title = " " in cells[0] and not any(" " in below[0] for below in head[row + 1 :])
+        return below_header or (len(head[row]) == width and not title)
     heading = re.fullmatch(rf"(?i)(.*[\W_]|sample|pool|well)?{_HEADING}( ?[\[(].*)?", cells[0])
     return below_header and not (layout.header or heading or any(cell.startswith(("[", "(")) for cell in cells))
 

@@ -251,7 +251,9 @@ def _headers(texts: list[str], title: str) -> list[tuple[int, str]]:
 
 def _has_results(text: str) -> bool:
     ct, naming = _cell(_CT), _cell(rf"{_WELL}|(?!name\b)(?:{_NAME})")
-    return any(ct.search(line) and naming.search(line) for line in text.split("\n") if "c" in line or "C" in line)
+    headers = [line for line in text.split("\n") if "c" in line.lower() and ct.search(line) and naming.search(line)]
+    # Cp is also a heat capacity and a pressure coefficient, so it counts only beside wells such as A1.
+    return any(not _cell("cp").search(line) or re.search(r"\b[A-P]\d\d?\b", text) for line in headers)
 
 
 def _export(lines: Lines, header: list[str], ct_column: int, layout: Layout) -> Export:

@@ -216,6 +216,7 @@ def _naming_columns(table: _Table, layout: Layout, known: Collection[str]) -> li
     if layout.index is False or table.cells.shape[1] == 1:
         return []
     naming = [column for column, name in enumerate(table.names or []) if _NAMING.fullmatch(name)]
+    naming = [at for at in naming if not any(is_number(cell) and not cell.isdecimal() for cell in table.cells[:, at])]
     first = table.cells[:, 0].tolist() if known else []
     if layout.index or (len(first) >= _SURE_COUNT and 4 * len(set(first).intersection(known)) > 3 * len(first)):
         naming.append(0)

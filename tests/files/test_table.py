@@ -89,6 +89,8 @@ def test_a_matrix_as_people_save_it(read, content):
         ("Plate 1\npool,1017,24-03,S7\nA1,0,1,1\n", [[0, 1, 1]]),
         (",a,b,7\nA1,0.5,1,1\n", [[0.5, 1, 1]]),
         ("pool,river\n1.5,2\n", [[1.5, 2]]),
+        ("Run 3\n,0\na,1\nb,0\n", [[1], [0]]),
+        ("pool,0\nP1,1\nP2,0\n", [[1], [0]]),
         ("a,b\n1,5\n7,2\n", [[1, 5], [7, 2]]),
         ("a,b\nTrue,False\nFalse,True\n", [[1, 0], [0, 1]]),
         ("1,500;2,250\n", [[1.5, 2.25]]),

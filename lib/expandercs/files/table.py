@@ -135,8 +135,10 @@ def _has_odd_header(lines: Lines, preamble: int) -> bool:
     if len(head) < preamble + 2 or _names(head[:preamble], len(head[-1])):
         return False
     (corner, *names), (label, *values) = head[-2:]
-    if (corner and not _NAMING.fullmatch(corner)) or not label or len(set(names)) < max(len(names), 3):
+    if (corner and not _NAMING.fullmatch(corner)) or not label:
         return False
+    if len(set(names)) < max(len(names), 3):
+        return first_of_count(names) == 0 and is_label(label)
     return 2 * sum(map(is_label, names)) > len(names) or all(parse(value) in (0, 1) for value in values)
 
 

@@ -75,6 +75,13 @@ def test_a_stack_gives_the_chosen_channel_and_slice(tmp_path, style):
             read(tmp_path / f"{name}.tif", plane)
 
 
+def test_frames_that_the_writer_called_channels(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", FRAMES, imagej=True)
+    with pytest.warns(UserWarning, match="24 channels are read as frames"):
+        np.testing.assert_array_equal(read(tmp_path / "a.tif")[0], FRAMES)
+    np.testing.assert_array_equal(read_pixels(tmp_path / "a.tif", Plane(7)), FRAMES[6])
+
+
 def test_a_colour_stack_and_its_frame_interval(tmp_path):
     colours = RNG.integers(0, 256, (4, 6, 7, 3), dtype=np.uint8)
     tifffile.imwrite(tmp_path / "a.tif", colours, imagej=True, truncate=True, metadata={"axes": "TYXS", "finterval": 4})

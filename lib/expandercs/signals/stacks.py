@@ -1,6 +1,7 @@
 """The stacks that microscopes write: TIFF files whose pictures run along named axes, such as time and channel."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+# Writers call a sequence of unnamed pictures channels. More than this many, with no other axis, are taken for frames.
+_MOST_CHANNELS = 4
 _SECONDS = {"sec": 1.0, "s": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0, "hour": 3600.0, "h": 3600.0}
 
 
@@ -21,8 +24,11 @@ class Plane:
 
 def is_stack(file: Any) -> bool:
     """Whether the pages of this `tifffile.TiffFile` are anything but one frame each, in order."""
-    if file.is_imagej or file.is_ome or file.is_lsm or file.is_stk:
+    if file.is_imagej or file.is_lsm or file.is_stk:
         return True
+    # An OME file with one page may describe a whole folder of such files.
+    if file.is_ome:
+        return len(file.pages) > 1
     # tifffile's own format. A file that was written a page at a time has one series for each.
     if not file.is_shaped or len(file.series) > 1:
         return False
@@ -39,6 +45,10 @@ def stack_frames(file: Any, plane: Plane) -> Iterator[Callable[[], np.ndarray]]:
     if promised > _planes(series) * series.keyframe.samplesperpixel:
         raise ValueError(f"it is truncated or damaged: only {_planes(series)} of its {promised} pictures are there")
     axes = _leading_axes(series)
+    if len(axes) == 1 and axes[0][0] == "C" and axes[0][1] > _MOST_CHANNELS and plane.channel is None:
+        message = f"{file.filename}: its {axes[0][1]} channels are read as frames; --channel takes one as a picture"
+        warnings.warn(message, stacklevel=2)
+        axes = [("T", axes[0][1])]
     numbers = np.arange(_planes(series)).reshape([length for _, length in axes])
     for number in numbers[_selection(axes, plane)].ravel().tolist():
         yield partial(_picture, file, series, number)

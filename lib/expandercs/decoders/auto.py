@@ -131,7 +131,9 @@ def _stages(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
         yield _SEARCH, {}
     # On a dense matrix `belief` is slow, but under noise it is also the most accurate.
     if sparse or problem.noise:
-        yield "belief", {"attempts": 2} if search_first else {}
+        # Fresh starts pay on a graph of ones. Elsewhere the search that follows does more in less time.
+        ones = isinstance(problem.A, SparseMatrix) and problem.A.weights is None
+        yield "belief", {"attempts": 2} if search_first or (plain_noise and not ones) else {}
     if sparse and problem.nonnegative and not (search_first or bounds_first):
         yield "minmax", {}
     if problem.model is not None:

@@ -179,7 +179,7 @@ def _exact_rival(problem: Problem, x: np.ndarray, others: Sequence[np.ndarray]) 
         if problem.fits(problem.y - problem.A.forward(rival), 1e-9) and not np.allclose(rival, x, 1e-6, 0):
             return surveyed.naming(x, rival)
     # Only columns of small whole numbers have exact coincidences that the search may have missed.
-    crowded = not surveyed.findings.stands_out and problem.model is None and _are_whole(surveyed.gram)
+    crowded = not surveyed.findings.stands_out and problem.model is None and surveyed.discrete
     return CROWDED if crowded else None
 
 

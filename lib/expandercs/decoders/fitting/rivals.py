@@ -27,8 +27,8 @@ _MATERIAL = 0.14
 # An answer is not the best if a likelier support differs from it in entries that hold this share of ‖x‖.
 _IMPROVABLE = 0.07
 _MOST_RIVAL_ODDS = 0.01
-# In nats. A very different support stands for many like it that the search did not meet.
-_LEAST_LEAD = 8.5
+# In nats, over a very different support, where the score may underrate it.
+_LEAST_LEAD = 9.0
 _MOST_MISPLACED = 1 / 3
 # Standard deviations by which the squared error may exceed its mean.
 _DEVIATIONS = 2.5
@@ -62,6 +62,7 @@ class Survey:
     fixed: np.ndarray
     fixed_energy: float
     weight: float
+    nonnegative: bool
     # The square of the smallest entry that can be found.
     threshold: float
 
@@ -81,22 +82,37 @@ class Survey:
             moved = step[(values == 0) != (found.best == 0)]
             if self.weight * (moved @ moved) > (PROMISED_ERROR if structured else _IMPROVABLE) ** 2 * energy:
                 return self.naming(values, found.best)
-        if found.rival_odds > _MOST_RIVAL_ODDS or (found.lead < _LEAST_LEAD and found.best.any()):
+        if found.rival_odds > _MOST_RIVAL_ODDS or (found.lead < _LEAST_LEAD and self._may_be_coincidence(found.best)):
             return self.naming(values, found.rival)
         if not (found.stands_out or structured):
             return CROWDED
         if found.misplaced > _MOST_MISPLACED:
             return "a small nonzero could as well be in another column"
-        mean = self.weight * (bias + found.error_mean + self._unseen(values))
-        variance = self.weight * found.error_variance
+        # Entries too small to find are taken to be as many as those up to twice that size, give or take.
+        unseen = np.count_nonzero(values * values < 4 * self.threshold) - np.count_nonzero(values == 0)
+        mean = self.weight * (bias + found.error_mean + unseen * self.threshold / 3)
+        variance = self.weight * (found.error_variance + (unseen + 1) * self.threshold**2 / 3)
         if (error := math.sqrt((mean + _DEVIATIONS * math.sqrt(variance)) / energy) / _SAFETY) > promised:
             return f"with errors of this size in the measurements, the answer could be {error:.0%} off"
         return None
 
-    def _unseen(self, values: np.ndarray) -> float:
-        """The energy of entries too small to find, if they are as dense as those up to twice that size."""
-        squares = values * values
-        return np.count_nonzero((squares > 0) & (squares < 4 * self.threshold)) * self.threshold / 3
+    @property
+    def discrete(self) -> bool:
+        """Whether the columns look like whole numbers, so that a few of them can add up to another exactly."""
+        return bool(np.abs(self.gram - np.rint(self.gram)).max() < 1e-6)
+
+    def _may_be_coincidence(self, values: np.ndarray) -> bool:
+        """The score takes values for independent, which equal ones belie.
+
+        On a discrete matrix, equal values of both signs can cancel and pass for fewer. On any other, close neighbours
+        can pass for one entry, but hardly for several equal ones.
+        """
+        sizes = np.abs(values[values != 0])
+        if not len(sizes):
+            return False
+        sizes = sizes[sizes > 0.1 * sizes.max()]
+        equal = bool(sizes.std() < 0.1 * sizes.mean())
+        return equal and not self.nonnegative if self.discrete else len(sizes) == 1 or not equal
 
     def naming(self, values: np.ndarray, other: np.ndarray) -> str:
         gained, lost = (self._listed(a * (b == 0)) for a, b in ((other, values), (values, other)))
@@ -163,7 +179,15 @@ def survey(
     found = search(regression, Limits(rows, bound / m, m / rows, most, bound, _MATERIAL**2, fixed_energy), starts)
     threshold = 2 * entry_cost * found.noise_variance * width / (part.gram.trace() or 1.0)
     return Survey(
-        found, part.columns, part.units, part.gram, fixed, fixed_energy, k / free_count if free_count else 1.0, threshold
+        found,
+        part.columns,
+        part.units,
+        part.gram,
+        fixed,
+        fixed_energy,
+        k / free_count if free_count else 1.0,
+        problem.nonnegative,
+        threshold,
     )
 
 

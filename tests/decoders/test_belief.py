@@ -5,8 +5,9 @@ import pytest
 import scipy.sparse
 
 import expandercs as xcs
+from expandercs import threads
 from expandercs.compiled import kernel
-from expandercs.decoders.bayesian import supports, sweep
+from expandercs.decoders.bayesian import messages, supports, sweep
 from expandercs.decoders.bayesian.slab import Slab
 from expandercs.signals.structured import group_signal, tree_signal
 from expandercs.signals.synthetic import block_signal, noise_at, on_support, sparse_signal
@@ -199,3 +200,17 @@ def test_grid_prior_learns_a_coupling_for_each_axis():
     for _ in range(40):
         prior.update(np.where(stripes, 5.0, 0.2))
     assert prior.couplings[1] < 0.2 and prior.couplings[2] > 0.8
+
+
+def test_rounds_give_the_same_bits_on_any_number_of_threads(monkeypatch):
+    monkeypatch.setattr(messages, "_PIECE_EDGES", 500)
+    monkeypatch.setattr(threads, "_WORK_PER_THREAD", 1)
+    rng, A = np.random.default_rng(10), xcs.expander(3000, 10_000)
+    x = sparse_signal(10_000, 1000, rng)
+    y, results = A @ x + noise_at(40, A @ x, rng), []
+    for count in (1, 2, 3):
+        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+        results.append(xcs.recover(A, y, "belief", noise=1.0, max_iterations=25))
+    assert error(results[0], x) < 0.03
+    for result in results[1:]:
+        assert np.array_equal(result.x, results[0].x) and np.array_equal(result.probability, results[0].probability)

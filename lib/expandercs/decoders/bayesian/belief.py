@@ -39,6 +39,7 @@ def _too_large(problem: Problem) -> str | None:
     complexity="O(nd) a sweep, O(nd) memory",
     sparse_only=True,
     accepts_nonnegative=True,
+    accepts_noise_model=True,
     refuse=_too_large,
 )
 def belief(
@@ -48,15 +49,21 @@ def belief(
 
     max_iterations: sweeps over the entries, in all attempts together.
     tolerance: the relative residual at which a fit ends the search.
-    attempts: fresh starts before giving up. The default falls from 16 to 2 as the matrix grows.
+    attempts: fresh starts before giving up. The default falls from 16 to 2 as the matrix grows. Under a Noise,
+        at most 4 are used.
     """
     sweeps_left = whole_number("max_iterations", max_iterations, 1)
     tolerance = nonnegative_number("tolerance", tolerance)
     assert isinstance(problem.A, SparseMatrix)
+    attempts = None if attempts is None else whole_number("attempts", attempts, 1)
+    if problem.noise_model is not None:
+        # Its imports would slow every other start.
+        from expandercs.decoders.bayesian.noisy import under_noise_model
+
+        return under_noise_model(problem, problem.noise_model, sweeps_left, attempts)
     if attempts is None:
         affordable = min(_RETRIED_ROWS // problem.A.shape[0], _RETRIED_EDGES // max(len(problem.A.rows), 1))
         attempts = int(np.clip(affordable, 2, _MOST_ATTEMPTS))
-    attempts = whole_number("attempts", attempts, 1)
     nothing = np.zeros(problem.A.shape[1])
     if problem.fits(problem.y, 0.0):
         return Estimate(nothing, "converged", probability=nothing.copy())
@@ -76,7 +83,7 @@ def belief(
     if estimate.status != "converged":
         _, best = min(outcomes, key=lambda outcome: (outcome[1].status not in ("unverified", "misfit"), outcome[0]))
         interrupted = estimate.status in ("time_limit", "max_iterations")
-        estimate = replace(best, status=estimate.status) if interrupted else best
+        estimate = replace(best, status=estimate.status, message="") if interrupted else best
     return replace(estimate, iterations=int(max_iterations) - sweeps_left)
 
 

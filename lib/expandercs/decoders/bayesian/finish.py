@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from expandercs.decoders.fitting.evidence import confirmed
+from expandercs.decoders.fitting.evidence import beyond_luck, doubt
 from expandercs.decoders.fitting.refit import polished, refit
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.models.base import largest
@@ -13,6 +13,10 @@ from expandercs.sensing.matrix import Matrix
 # Up to this many rows, least squares is cheap enough to try on a doubtful support.
 _FEW_ROWS = 2000
 _CROWDED = 0.8
+# As a share of ‖x‖. A longer move shows that the messages went astray, as they do on a blur.
+_LONGEST_MOVE = 0.07
+_LUCK = "the answer fits within the bound, but so many nonzeros could fit this well by chance"
+_UNSTATED = 'the answer fits only up to noise that was not stated; give a bound, or Noise(sd="learn")'
 
 
 def likely_support(probability: np.ndarray, A: Matrix, insist: bool = False) -> np.ndarray | None:
@@ -39,8 +43,9 @@ def exact_fit(problem: Problem, support: np.ndarray, start: np.ndarray, toleranc
 def judged(problem: Problem, x: np.ndarray, sweeps: int, probability: np.ndarray) -> Estimate:
     if not problem.fits(problem.y - problem.A.forward(x)):
         return Estimate(x, "misfit", sweeps, probability=probability)
-    if not confirmed(problem, x):
-        return Estimate(x, "time_limit" if problem.out_of_time() else "unverified", sweeps, probability=probability)
+    if reason := doubt(problem, x):
+        status = "time_limit" if problem.out_of_time() else "unverified"
+        return Estimate(x, status, sweeps, probability=probability, message=reason)
     # An exact fit leaves no doubt about the support.
     return Estimate(x, "converged", sweeps, probability=probability if problem.noise else (x != 0).astype(float))
 
@@ -62,20 +67,32 @@ def settled(problem: Problem, mean: Estimate, probability: np.ndarray, learned: 
             break
         x = refit(problem, support, mean.x, 1e-8)
         if bounded.fits(problem.y - A.forward(x), tolerance):
-            if not (x.any() and confirmed(bounded, x)):
-                return replace(mean, status="unverified") if problem.fits(problem.y - A.forward(mean.x)) else mean
-            x = _towards(bounded, x, mean.x)
-            # Many small entries look just like noise, so only the caller's bound can make the answer converged.
-            status = "converged" if problem.noise else "misfit"
-            return replace(mean, x=x, status=status, learned_noise=max(learned, _misfit(problem, x)))
+            return _noisy_verdict(problem, bounded, x, mean, learned)
     return mean
+
+
+def _noisy_verdict(problem: Problem, bounded: Problem, x: np.ndarray, mean: Estimate, learned: float) -> Estimate:
+    """For a sparse x that fits `bounded`, whose bound is the caller's or else the learned one."""
+    if not beyond_luck(bounded, x):
+        fits = problem.fits(problem.y - problem.A.forward(mean.x))
+        return replace(mean, status="unverified", message=_LUCK) if fits else mean
+    x = _towards(bounded, x, mean.x)
+    if problem.noise == 0:
+        # Many small entries look just like noise, so only the caller can say that there is any.
+        status, reason = "misfit", _UNSTATED
+    elif reason := doubt(bounded, x) or "":
+        status = "time_limit" if problem.out_of_time() else "unverified"
+    else:
+        status = "converged"
+    return replace(mean, x=x, status=status, message=reason, learned_noise=max(learned, _misfit(problem, x)))
 
 
 def _towards(problem: Problem, x: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """Least squares also fits the noise. Move it as far towards the posterior mean as the noise bound allows."""
     for share in (1.0, 0.95, 0.8, 0.5):
         moved = np.where(x != 0, x + share * (mean - x), 0.0)
-        if problem.fits(problem.y - problem.A.forward(moved), 0.0):
+        near = np.linalg.norm(moved - x) < _LONGEST_MOVE * np.linalg.norm(x)
+        if near and problem.fits(problem.y - problem.A.forward(moved), 0.0):
             return moved
     return x
 

@@ -48,6 +48,8 @@ class Messages:
         self.edges = np.zeros((len(A.rows), 2))
         # For each row: y less the means that it was told, and the sum of the variances.
         self.sums = np.column_stack([self.y, np.zeros(m)])
+        # Each row's own noise variance, if rows differ. It is part of the sum above.
+        self._row_noise: np.ndarray | float = 0.0
         self.x, self.cavity_mean = np.zeros(n), np.zeros(n)
         self.cavity_variance = np.full(n, CERTAIN)
         self.ratio = np.full(n, 1 / CERTAIN)
@@ -88,7 +90,7 @@ class Messages:
         self.sweeps += 1
         if self.sweeps % 16 == 0:
             # Running sums keep the rounding errors of early, large variances, which would hide late, small ones.
-            self.sums[:, 0], self.sums[:, 1] = self.y, 0.0
+            self.sums[:, 0], self.sums[:, 1] = self.y, self._row_noise
             add_to_rows(self.A.rows, self.edges, self.sums)
 
     def _schedule(self, odds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -119,6 +121,20 @@ class Messages:
         split(update, pieces, _WORK_PER_EDGE * len(rows))
         add_to_rows(rows, steps, self.sums)
 
+    def set_readings(self, y: np.ndarray, noise: np.ndarray) -> None:
+        """Replace y, and give each row a noise variance on top of the one that `sweep` takes."""
+        self.sums[:, 0] += y - self.y
+        self.sums[:, 1] += noise - self._row_noise
+        self.y, self._row_noise = y, noise
+
+    @property
+    def row_means(self) -> np.ndarray:
+        return self.y - self.sums[:, 0]
+
+    @property
+    def row_variances(self) -> np.ndarray:
+        return np.maximum(self.sums[:, 1] - self._row_noise, 0.0)
+
     def probability(self, odds: np.ndarray) -> np.ndarray:
         """Each entry's posterior probability of being nonzero."""
         posterior = odds * self.ratio
@@ -132,7 +148,7 @@ class Messages:
 
     @property
     def uncertainty(self) -> float:
-        """The mean variance of a row."""
+        """The mean variance of a row, with any noise of its own."""
         return max(float(self.sums[:, 1].sum()) / len(self.y), 0.0)
 
     @property

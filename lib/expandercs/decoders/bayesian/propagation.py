@@ -1,11 +1,10 @@
 """The loop of turbo belief propagation with expectation maximisation (Schniter 2010; Vila and Schniter 2013)."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from expandercs.decoders.bayesian.channel import GaussianChannel
+from expandercs.decoders.bayesian.channel import Channel
 from expandercs.decoders.bayesian.messages import LEAST_NOISE, Messages
 from expandercs.decoders.bayesian.start import Start, first_guess
 from expandercs.decoders.bayesian.supports import PERTURBED_SWEEPS, PerturbedPrior, prior_for
@@ -19,11 +18,11 @@ _DIVERGED = 1e12
 class Propagation:
     """One run from one start. When `sweeps` ends by itself, `status` says why."""
 
-    def __init__(self, problem: Problem, messages: Messages, channel: GaussianChannel, start: Start, seed: int) -> None:
+    def __init__(self, problem: Problem, messages: Messages, channel: Channel, start: Start, seed: int) -> None:
         self.problem, self.messages, self.channel, self.start = problem, messages, channel, start
         self.rng = np.random.default_rng(seed)
         density, self.slab = first_guess(messages, start, problem.nonnegative)
-        self.prior: Any = prior_for(problem.model, density, problem.A.shape[1])
+        self.prior = prior_for(problem.model, density, problem.A.shape[1])
         self.odds = self.prior.update(messages.ratio)
         if start.perturbed:
             self.prior = PerturbedPrior(self.prior, self.rng.lognormal(0.0, 0.4, len(self.odds)))
@@ -37,14 +36,14 @@ class Propagation:
         messages = self.messages
         # Pass messages between the rows and the entries.
         messages.sweep(self.odds, self.slab, self.channel.variance, self.start.damping, self.rng)
-        self.probability = messages.probability(self.odds)
-        # Learn the distribution of the nonzero values.
-        self.slab.learn(messages.cavity_mean, messages.cavity_variance, self.probability)
-        # Pass messages through the prior on the support, and learn its parameters.
-        self.odds = self.prior.update(messages.ratio)
+        for _ in range(self.start.em_steps):
+            self.probability = messages.probability(self.odds)
+            # Learn the distribution of the nonzero values.
+            self.slab.learn(messages.cavity_mean, messages.cavity_variance, self.probability)
+            # Pass messages through the prior on the support, and learn its parameters.
+            self.odds = self.prior.update(messages.ratio)
         # Learn the noise.
-        self.channel.update(messages)
-        return messages.misfit + messages.uncertainty
+        return self.channel.update(messages)
 
     def sweeps(self, most: int) -> Iterator[float]:
         """Step, and yield each error, until it stops falling."""

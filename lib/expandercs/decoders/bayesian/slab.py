@@ -62,6 +62,15 @@ class Slab:
         a, b, c, d = components + [(0.0, *components[0][1:])] * (4 - len(components))
         return a, b, c, d
 
+    def posterior(self, observed: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and mean square of nonzero entries that are `observed` through noise of the variances `noise`."""
+        total, offset = self.variances[:, None] + noise, observed - self.means[:, None]
+        squares, gain = offset**2 / total, self.variances[:, None] / total
+        shares = self.weights[:, None] * np.exp((squares.min(axis=0) - squares) / 2) / np.sqrt(total)
+        shares /= shares.sum(axis=0)
+        means = self.means[:, None] + gain * offset
+        return (shares * means).sum(axis=0), (shares * (means**2 + gain * noise)).sum(axis=0)
+
     def learn(self, observed: np.ndarray, noise: np.ndarray, probability: np.ndarray) -> None:
         """One EM step, from entries that are `observed` through Gaussian noise of the variances `noise`."""
         size = len(self.weights)

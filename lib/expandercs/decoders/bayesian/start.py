@@ -24,6 +24,8 @@ class Start:
     learns_noise: bool = False
     # A random restart: see `PerturbedPrior`.
     perturbed: bool = False
+    # Steps of learning in each sweep. Under strong noise each gains little.
+    em_steps: int = 1
 
 
 _FIRST_STARTS = (Start("bell", 0.5, 0.1), Start("heavy", 0.6, 0.2, learns_noise=True))

@@ -4,6 +4,7 @@ They allocate nothing and take no views, which more than halves the time to comp
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +15,18 @@ CERTAIN = 1e12
 # Posteriors are taken for a multiple of this many slots, so that all go through vector instructions.
 LANES = 16
 
-_FAST = {"nnan", "ninf", "nsz", "arcp", "contract", "reassoc"}
+FAST = {"nnan", "ninf", "nsz", "arcp", "contract", "reassoc"}
 # Without reference counts, which only a kernel that allocates needs.
-LEAN = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INLINED = LEAN | {"fastmath": _FAST, "forceinline": True, "no_cpython_wrapper": True}
+LEAN: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+INLINED: dict[str, Any] = LEAN | {"fastmath": FAST, "forceinline": True, "no_cpython_wrapper": True}
 
 # The weight, mean and variance of a Gaussian of the slab; and the zeroth to second moments of a measure.
-Component = Moments = tuple[float, float, float]
+Component = tuple[float, float, float]
+Moments = tuple[float, float, float]
 Mixture = tuple[Component, Component, Component, Component]
 
 
-@kernel(fastmath=_FAST, **LEAN)
+@kernel(fastmath=FAST, **LEAN)
 def update_entries(
     order: np.ndarray,
     pointers: np.ndarray,
@@ -117,7 +119,7 @@ def add_to_rows(rows: np.ndarray, messages: np.ndarray, sums: np.ndarray) -> Non
         sums[row, 1] += messages[edge, 1]
 
 
-@kernel(**_INLINED)
+@kernel(**INLINED)
 def posterior(information: float, precision: float, odds: float, slab: Mixture) -> tuple[float, float, float]:
     """The mean, variance and likelihood ratio of being nonzero, for a spike and slab under a Gaussian likelihood.
 
@@ -140,13 +142,13 @@ def posterior(information: float, precision: float, odds: float, slab: Mixture) 
     return first, max(second * normal - first * first, 0.0), mass / spike
 
 
-@kernel(**_INLINED)
+@kernel(**INLINED)
 def _distance(mean: float, variance: float, component: Component) -> float:
     offset = mean - component[1]
     return offset * offset * (1 / (component[2] + variance))
 
 
-@kernel(**_INLINED)
+@kernel(**INLINED)
 def _with_component(moments: Moments, mean: float, variance: float, component: Component, least: float) -> Moments:
     """Add the moments of one Gaussian of the slab times the likelihood."""
     weight, center, width = component
@@ -157,7 +159,7 @@ def _with_component(moments: Moments, mean: float, variance: float, component: C
     return moments[0] + mass, moments[1] + mass * mean, moments[2] + mass * (mean * mean + width * shrinkage)
 
 
-@kernel(**_INLINED)
+@kernel(**INLINED)
 def _bell(square: float) -> float:
     """exp(−square / 2), to a fraction of a percent where it matters, and never zero. `np.exp` does not vectorise."""
     small = min(square, 256.0) * (1 / 512)

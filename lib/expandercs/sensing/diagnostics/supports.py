@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from expandercs.models.cemd import CEMD
 from expandercs.models.offers import offers_of
 from expandercs.sensing.sparse import SparseMatrix
 
@@ -19,7 +20,7 @@ _CROWDING_ROUNDS = 4
 def all_supports(model: Any, most: int) -> list[np.ndarray] | None:
     """Supports whose subsets are all the sets that the model admits, or None if that takes more than `most`."""
     # A model that only borrows another's structure may admit other supports.
-    offers = offers_of(model)
+    offers: Any = offers_of(model)
     if offers.groups is model:
         count = len(model.pointers) - 1
         if comb(count, min(model.k, count)) > most:
@@ -59,9 +60,9 @@ def crowded_supports(A: SparseMatrix, model: Any, starts: int, rng: np.random.Ge
 
 def heavy_support(model: Any, weights: np.ndarray) -> np.ndarray:
     """The mask of a support of the model that holds much of the weight."""
-    if offers_of(model).paths is model:
+    if isinstance(model, CEMD):
         # The exact projection is an integer program. The tail oracle is quick, and at most doubles its budget.
-        return type(model)(model.shape, model.s, model.budget // 2, d=2.0).tail(weights)
+        return CEMD(model.shape, model.s, model.budget // 2, d=2.0).tail(weights)
     return model.project(weights)
 
 

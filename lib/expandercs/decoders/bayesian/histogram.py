@@ -1,0 +1,47 @@
+"""The distribution of positive amounts on a grid, learned by smoothed EM (Silverman et al. 1990)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_MOST_AMOUNTS = 400
+# The shares of each count that are spread over a factor of about e^±_WIDE, and over all amounts.
+_SPREAD, _WIDE, _ANYWHERE = 0.02, 0.4, 1e-3
+
+
+class Histogram:
+    """Amounts up to `largest`, as far apart as the readings can tell them: `sd(x)` is the error of a reading of x.
+
+    Amounts below `faint` can hardly be told from zero, so the readings say little about how many there are. Their
+    density is taken to be no greater than just above it.
+    """
+
+    def __init__(self, faint: float, largest: float, sd: Callable[[float], float]) -> None:
+        growth = np.log(max(largest / faint, 2.0)) / _MOST_AMOUNTS
+        edges = [0.0, faint / 3, 2 * faint / 3, faint]
+        while edges[-1] < largest or len(edges) < 6:
+            edges.append(edges[-1] + np.clip(sd(edges[-1]) / 2, growth * edges[-1], edges[-1] / 3))
+        self.widths = np.diff(edges)
+        self.amounts = np.array(edges[:-1]) + self.widths / 2
+        self._log_uniform = self.widths / np.maximum(self.amounts, faint)
+        self._log_uniform /= self._log_uniform.sum()
+        self.weights = self._log_uniform.copy()
+        logs, places = np.log(self.amounts), np.arange(len(self.amounts))
+        near = np.exp(-np.square(places[:, None] - places) * 2.5)
+        wide = np.exp(-np.square((logs[:, None] - logs) / _WIDE) / 2) * self._log_uniform[:, None]
+        self._smoothing = (1 - _SPREAD) * near / near.sum(axis=0) + _SPREAD * wide / wide.sum(axis=0)
+
+    def learn(self, counts: np.ndarray) -> None:
+        """From the expected number of entries with each amount."""
+        weights = self._smoothing @ counts + (1 + _ANYWHERE * counts.sum()) * self._log_uniform
+        weights[:3] = np.minimum(weights[:3], self.widths[:3] * weights[3:5].sum() / self.widths[3:5].sum())
+        self.weights = weights / weights.sum()
+
+
+class Ones:
+    """Yes/no readings tell no amounts."""
+
+    amounts, widths, weights = np.ones(1), np.zeros(1), np.ones(1)
+
+    def learn(self, counts: np.ndarray) -> None:
+        pass

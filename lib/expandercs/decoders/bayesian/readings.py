@@ -1,0 +1,117 @@
+"""The output channel for amounts and counts under a `Noise`.
+
+Each sweep sees a reading as a Gaussian one. Its mean and variance are renewed after the sweep, in the manner of
+expectation propagation (Minka 2001), from what the entries have told that row.
+"""
+
+import numpy as np
+from scipy.special import erfcx, expit, log_ndtr
+
+from expandercs.decoders.bayesian.likelihood import COUNTS
+from expandercs.decoders.bayesian.messages import LEAST_NOISE, Messages
+from expandercs.decoders.bayesian.sampler.posing import Posed
+
+# A reading that looks wrong, or that says nothing, keeps this share of its weight.
+_LEAST_WEIGHT = 1e-4
+# A reading that is not detected is taken as 0, give or take this share of the smallest that is.
+_MISSED = 0.1
+# A reading this many standard deviations from A x is unexplained, even if none may be wrong.
+_FAR = 4.5
+# Relative errors of about 1 would explain any reading by x = 0.
+_MOST_RELATIVE = 0.5
+
+
+class ReadingChannel:
+    """All in the units of `posed`. `factors` are the learned multiples of the stated `sd` and `relative`."""
+
+    variance = LEAST_NOISE
+
+    def __init__(self, posed: Posed) -> None:
+        rows, self._prior = posed.rows, posed.prior[0]
+        self._detected = ~rows["undetected"]
+        self._wrong, self._floor, self._relative = (rows[name].copy() for name in ("wrong", "floor", "relative"))
+        self.y = np.where(self._detected, rows["y"] - rows["background"], 0.0)
+        size = np.where(self._detected, self.y, self._floor.clip(0))
+        # A row's variance is factors² · parts + fixed.
+        self._parts = np.array([rows["sd"], rows["relative"] * size]) ** 2
+        self._fixed = np.where(self._detected, 0.0, size / 2 + _MISSED * self._prior["faintest"]) ** 2
+        self._learned = np.array([self._prior["sd_width"], self._prior["relative_width"]]) > 0
+        if posed.kind == COUNTS:
+            self._fixed = rows["y"] + 1
+            self._wrong -= 0.5 * np.log(2 * np.pi * self._fixed)
+        # Where A x can be negative, "not detected" says only that it is not high.
+        signed = not self._prior["nonnegative"] or posed.graph.values.min() < 0
+        self._one_sided = np.flatnonzero(~self._detected & (self._floor > -np.inf) & signed)
+        self._informative = self._detected.copy()
+        self._informative[self._one_sided] = True
+        self.factors, self._most_relative = np.ones(2), max(_MOST_RELATIVE / (rows["relative"].max() or 1.0), 1.0)
+        # The chance that each reading is wrong.
+        self.doubt, self._spread = np.zeros((2, len(rows)))
+        # How well the entries predict the readings, each without that reading's help.
+        self.log_evidence = -np.inf
+
+    @property
+    def variances(self) -> np.ndarray:
+        return np.asarray(self.factors**2 @ self._parts + self._fixed)
+
+    def learned(self) -> dict[str, float]:
+        return {
+            name: float(self.factors[level]) for level, name in enumerate(("sd", "relative")) if self._learned[level]
+        }
+
+    def verdicts(self, z: np.ndarray) -> np.ndarray:
+        """For each row, the chance that z = A x does not explain it, and the precision of its reading if z does."""
+        residual = np.where(self._detected, self.y - z, np.maximum(z - self._floor.clip(min=0), 0.0))
+        # A relative error scales with z, so a reading that is too small is less far off than its own size suggests.
+        far = residual**2 > _FAR**2 * (self._spread + self.variances + (self.factors[1] * self._relative * z) ** 2)
+        return np.array([np.maximum(self.doubt, far), (1 - self.doubt) / self.variances])
+
+    def start(self, messages: Messages) -> None:
+        unit = messages.y_unit
+        self.factors[0] = max(1.0, 0.1 * self._prior["hot_sd"]) if self._learned[0] else 1.0
+        messages.set_readings(self.y / unit, self.variances / unit**2 + 0.01 * messages.row_variances)
+
+    def update(self, messages: Messages) -> float:
+        unit = messages.y_unit
+        # What the entries predict for each row.
+        mean, spread = messages.row_means * unit, messages.row_variances * unit**2
+        self._spread = spread
+        residual, total = self.y - mean, spread + self.variances
+        squares = residual**2 / total
+        # The log probability of each reading, and its slope and curvature in the prediction.
+        fits, slope, curvature = (
+            -0.5 * (squares + np.log(2 * np.pi * total) * self._detected),
+            residual / total,
+            1 / total,
+        )
+        if len(rows := self._one_sided):
+            sd = np.sqrt(total[rows] - self._fixed[rows])
+            margin = np.clip((self._floor[rows] - mean[rows]) / sd, -100.0, 8.0)
+            hazard = np.sqrt(2 / np.pi) / erfcx(-margin / np.sqrt(2))
+            fits[rows], slope[rows], curvature[rows] = (
+                log_ndtr(margin),
+                -hazard / sd,
+                hazard * (hazard + margin) / sd**2,
+            )
+        self.doubt = expit(self._wrong - fits)
+        self.log_evidence = float(np.logaddexp(self._wrong, fits).sum())
+        weight = np.maximum(1 - self.doubt, _LEAST_WEIGHT)
+        self._learn_levels(weight * self._informative * slope**2, weight * self._informative * curvature, spread)
+
+        # The Gaussian reading with that slope and curvature, less the weight that it loses if it may be wrong.
+        noise = 1 / np.maximum(weight * curvature, _LEAST_WEIGHT / total) - spread
+        target = np.where(self._detected, self.y, mean + slope / curvature)
+        messages.set_readings(target / unit, np.maximum(noise, 0.01 * spread) / unit**2)
+        # A geometric mean, since rows may differ by decades.
+        return float(np.exp(np.mean(np.log(total) + np.minimum(squares, _FAR**2) * self._detected - 1))) / unit**2
+
+    def _learn_levels(self, squared_slope: np.ndarray, curvature: np.ndarray, spread: np.ndarray) -> None:
+        """A fixed-point step towards the levels that make the residuals likeliest."""
+        for level in np.flatnonzero(self._learned):
+            if (expected := self._parts[level] @ curvature) > 0:
+                self.factors[level] *= np.sqrt(self._parts[level] @ squared_slope / expected)
+        if self._learned[0]:
+            # Noise far below the rows' variance cannot be seen yet, and would take many steps to grow back.
+            unseen = 0.1 * np.sqrt(np.median(spread) / self._parts[0].mean())
+            self.factors[0] = max(self.factors[0], unseen, self._prior["least_sd"])
+        self.factors[1] = np.clip(self.factors[1], 1e-4, self._most_relative)

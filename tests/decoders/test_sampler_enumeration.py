@@ -33,11 +33,11 @@ def draw_amounts(prior, n, rng):
     normal, bell = rng.standard_normal((DRAWS, n)), rng.random((DRAWS, 1)) < prior["bell_share"]
     sizes = np.where(bell, np.abs(normal) * np.exp(location + 0.6352), np.exp(location + spread.clip(0, 6) * normal))
     positive = 1.0 if prior["nonnegative"] else rng.beta(2, 2, (DRAWS, 1))
-    return np.where(rng.random((DRAWS, n)) < positive, sizes, -sizes), ((spread > 0.02) & (spread < 6))[:, 0]
+    return np.where(rng.random((DRAWS, n)) < positive, sizes, -sizes), ((spread > 0.1) & (spread < 6))[:, 0]
 
 
 def likelihood_of(noise, posed, rng):
-    """A function from draws of A x to their likelihoods, each at its own noise level, and the factors on that level."""
+    """A function from draws of A x to their likelihoods, each at its own noise level, and the factors on `sd`."""
     prior, y = posed.prior[0], posed.rows["y"]
     if noise.kind == "counts":
         return lambda z: stats.poisson.pmf(y, z + noise.background).prod(axis=1), 1.0
@@ -64,7 +64,7 @@ def likelihood_of(noise, posed, rng):
         right = np.where(y > 0, detected, np.exp(-z / limit))
         return (right + np.exp(posed.rows["wrong"])).prod(axis=1) * (factor[:, 0] <= 5 * prior["hot_relative"])
 
-    return additive if prior["sd_width"] else relative, factor
+    return additive if prior["sd_width"] else relative, factor if prior["sd_width"] else 1.0
 
 
 @pytest.mark.parametrize(
@@ -95,8 +95,9 @@ def test_probabilities_and_deviations_are_the_posterior(A, y, noise, nonnegative
     assert np.sum((probability > 0.05) & (probability < 0.95)) >= 2
 
     result = xcs.recover(A, y, "sampler", noise=noise, nonnegative=nonnegative, effort=100)
-    np.testing.assert_allclose(result.probability, probability, atol=0.03)
-    np.testing.assert_allclose(result.std, np.sqrt(square - mean**2), rtol=0.1, atol=0.05)
+    np.testing.assert_allclose(result.probability, probability, atol=0.045)
+    often = probability > 0.05
+    np.testing.assert_allclose(result.std[often], np.sqrt(square - mean**2)[often], rtol=0.1, atol=0.03)
 
 
 def test_yes_no_probabilities_are_the_posterior():

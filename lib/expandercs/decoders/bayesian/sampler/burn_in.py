@@ -3,17 +3,15 @@
 import math
 
 import numpy as np
-from numpy.random import Generator
 
 from expandercs.decoders.bayesian.likelihood import YES_NO, inner_kernel
 from expandercs.decoders.bayesian.sampler.levels import refresh
-from expandercs.decoders.bayesian.sampler.prior import derive_slab, learn_slab
+from expandercs.decoders.bayesian.sampler.prior import derive_slab
 from expandercs.decoders.bayesian.sampler.state import Chain, Focus, Graph
 
 # Different starts fail on different problems. A chain begins at the LASSO's answer with the noise at its expected
 # level, or at x = 0 with much noise, which is then forced down or left to fall as the fit improves.
-# Or it is given its x and its levels.
-FROM_LASSO, COOLED, FREE, GIVEN = range(4)
+FROM_LASSO, COOLED, FREE = range(3)
 
 # The noise is steered over this share of the burn-in, down to `_COLDEST` times its hot level at the least.
 _STEERED, _COLDEST = 0.6, 0.03
@@ -22,10 +20,9 @@ _LEAST_PROMISE = 0.03
 
 
 @inner_kernel
-def begin(chain: Chain, graph: Graph, prior: np.void, rng: Generator) -> None:
+def begin(chain: Chain, graph: Graph, prior: np.void) -> None:
     parameters = chain.parameters
-    if parameters["start"] != GIVEN:
-        parameters["sd"] = parameters["relative"] = 1.0
+    parameters["sd"] = parameters["relative"] = 1.0
     parameters["limit"] = 0.1 * prior["faintest"]
     parameters["location"], parameters["spread"] = prior["location"], prior["spread"]
     parameters["positive_share"] = 1.0 if prior["nonnegative"] else 0.5
@@ -35,10 +32,7 @@ def begin(chain: Chain, graph: Graph, prior: np.void, rng: Generator) -> None:
     if parameters["start"] == FROM_LASSO and parameters["kind"] != YES_NO:
         refresh(chain, graph)
         _lasso(chain, graph, prior)
-    _adopt(chain, graph, prior)
-    if parameters["start"] == GIVEN and parameters["kind"] != YES_NO:
-        for _ in range(50):
-            learn_slab(chain, prior, rng)
+        _adopt(chain, graph, prior)
 
 
 @inner_kernel
@@ -102,7 +96,7 @@ def steer(chain: Chain, prior: np.void, progress: float) -> None:
     if progress > 0:
         for row in chain.rows:
             row["trust"] += 0.2 * (1.001 - math.exp(row["wrong"] - row["fit"]) - row["trust"])
-    if progress <= _STEERED and parameters["start"] != GIVEN:
+    if progress <= _STEERED:
         share, start = progress / _STEERED, parameters["start"]
         if prior["sd_width"]:
             parameters["sd"] = _steered(parameters["sd"], prior["hot_sd"], share, start)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from expandercs.decoders.bayesian.sampler.burn_in import GIVEN
 from expandercs.decoders.bayesian.sampler.posing import Posed
 from expandercs.decoders.bayesian.sampler.schedule import PLAN, advance
 from expandercs.decoders.bayesian.sampler.state import PARAMETERS, ROW, Ensemble, Focus, Tally
@@ -16,11 +15,9 @@ _MOST_BATCHES = 24
 
 
 class Chains:
-    """Tempered chains on one problem. After the burn-in they run for one batch of steps, or up to `most_batches`."""
+    """Tempered chains on one problem. After the burn-in they run in batches of steps, `most_batches` at most."""
 
-    def __init__(
-        self, posed: Posed, count: int, burn_in: int, batch: int, most_batches: int = 1, seed: int = 0
-    ) -> None:
+    def __init__(self, posed: Posed, count: int, burn_in: int, batch: int, most_batches: int, seed: int) -> None:
         m, n, groups = len(posed.rows), len(posed.graph.allowed), len(posed.graph.group_pointers) - 1
         self.posed, self._rng = posed, np.random.default_rng(seed)
         self._plans = np.array([(burn_in, batch, burn_in + most_batches * batch, _exchanges(posed), 0, 0, 0)], PLAN)
@@ -46,15 +43,6 @@ class Chains:
     def settled(self) -> bool:
         """Whether the fit had stopped improving."""
         return bool(self._plans[0]["settled"])
-
-    def start_at(self, x: np.ndarray, sd_factor: float, relative_factor: float) -> None:
-        """Begin at this x, in the caller's units, and at these multiples of the noise levels that are expected."""
-        prior, parameters = self.posed.prior[0], self._ensemble.parameters
-        self._ensemble.x[:] = (np.maximum(x, 0.0) if prior["nonnegative"] else x) / self.posed.x_units
-        parameters["start"] = GIVEN
-        parameters["sd"] = np.clip(sd_factor, prior["least_sd"], 50 * prior["hot_sd"]) if prior["sd_width"] else 1.0
-        relative_factor = np.clip(relative_factor, 1e-5, 4 * prior["hot_relative"])
-        parameters["relative"] = relative_factor if prior["relative_width"] else 1.0
 
     def run(self, out_of_time: Callable[[], bool]) -> Tally:
         """The sums over the samples, which are few or none if time runs out."""

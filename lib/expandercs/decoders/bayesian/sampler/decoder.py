@@ -7,8 +7,8 @@ import numpy as np
 
 from expandercs.checks import nonnegative_number, whole_number
 from expandercs.decoders.bayesian.sampler.chains import Chains, chains_for
-from expandercs.decoders.bayesian.sampler.posing import graph_of, pose, unread_entries, usual_prevalence
-from expandercs.decoders.bayesian.sampler.verdict import estimate_from
+from expandercs.decoders.bayesian.sampler.posing import pose
+from expandercs.decoders.bayesian.sampler.verdict import estimate_from, if_nothing_is_read
 from expandercs.decoders.fitting.refit import polished
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
@@ -51,34 +51,11 @@ def sampler(problem: Problem, *, effort: float = 1.0, seed: int = 0) -> Estimate
     if effort == 0:
         raise ValueError("effort must be above 0")
     noise = problem.noise_model or _noise_within_bound(problem)
-    if (nothing := _if_nothing_is_read(problem, noise)) is not None:
+    if (nothing := if_nothing_is_read(problem, noise)) is not None:
         return nothing
     chains = chains_for(pose(problem.A, problem.y, noise, problem.nonnegative, problem.model), effort, seed)
     estimate = _sampled(problem, noise, chains)
     return estimate if problem.noise_model or problem.noise else _exact_if_possible(problem, estimate)
-
-
-def sample_from(
-    problem: Problem,
-    x: np.ndarray,
-    sd_factor: float = 1.0,
-    relative_factor: float = 1.0,
-    log_odds: np.ndarray | None = None,
-    burn_in: int = 100,
-    steps: int = 400,
-) -> Estimate:
-    """The posterior around an x that another decoder has found, from one chain. The problem needs a noise model.
-
-    sd_factor, relative_factor: the noise levels to begin with, as multiples of `Posed.sd` and `Posed.relative`.
-    log_odds: each entry's prior log odds of being nonzero, in place of a learned prevalence and the model's groups.
-    """
-    noise = problem.noise_model
-    assert noise is not None
-    if (nothing := _if_nothing_is_read(problem, noise)) is not None:
-        return nothing
-    chains = Chains(pose(problem.A, problem.y, noise, problem.nonnegative, problem.model, log_odds), 1, burn_in, steps)
-    chains.start_at(x, sd_factor, relative_factor)
-    return _sampled(problem, noise, chains, must_settle=False)
 
 
 def _noise_within_bound(problem: Problem) -> Noise:
@@ -88,25 +65,11 @@ def _noise_within_bound(problem: Problem) -> Noise:
     return Noise(sd=problem.noise / (math.sqrt(m) if problem.noise_norm == 2 else m * math.sqrt(2 / math.pi)))
 
 
-def _if_nothing_is_read(problem: Problem, noise: Noise) -> Estimate | None:
-    """x = 0, if no reading shows anything. Amounts then have no scale to sample on."""
-    if noise.kind == "yes_no" or problem.y[~noise.undetected(problem.y)].any():
-        return None
-    x, probability, std = np.zeros((3, problem.A.shape[1]))
-    estimate = Estimate(
-        x, "converged", probability=probability, std=std, unexplained=np.zeros(0, dtype=int), noise=noise
-    )
-    if len(unread := unread_entries(graph_of(problem.A)[0])):
-        probability[unread] = usual_prevalence(*problem.A.shape)
-        return replace(estimate, status="unverified", message=f"no reading holds entry {unread[0]}")
-    return estimate
-
-
-def _sampled(problem: Problem, noise: Noise, chains: Chains, must_settle: bool = True) -> Estimate:
+def _sampled(problem: Problem, noise: Noise, chains: Chains) -> Estimate:
     tally = chains.run(problem.out_of_time)
     if tally.totals[0] == 0:
         return Estimate(chains.coldest_x(), "time_limit", chains.steps)
-    estimate = estimate_from(chains.posed, tally, noise, chains.steps, chains.settled or not must_settle)
+    estimate = estimate_from(chains.posed, tally, noise, chains.steps, chains.settled)
     return replace(estimate, status="time_limit", message="") if problem.out_of_time() else estimate
 
 

@@ -81,7 +81,7 @@ def _fit_alone(entry: int, chain: Chain, graph: Graph, prior: np.void) -> tuple[
         return mean, sd, 1.0
     # A rough Bayes factor spares most hopeless entries the exact likelihood.
     best = max(mean, 0.0) if prior["nonnegative"] else mean
-    odds = math.exp(log_odds(entry, chain, graph) + best * (pull - precision * best / 2)) * sd / (sd + abs(best))
+    odds = math.exp(log_odds(entry, chain) + best * (pull - precision * best / 2)) * sd / (sd + abs(best))
     return mean, sd, min(1.0, _LEAST_TRIED + 20 * odds)
 
 
@@ -324,7 +324,7 @@ def _settle(
             return
     for place in range(changed):
         entry, new = scratch.entries[place], scratch.amounts[place]
-        odds = log_odds(entry, chain, graph)
+        odds = log_odds(entry, chain)
         if new != 0:
             log_ratio, nonzeros = log_ratio + odds + log_amount(new, parameters, prior), nonzeros + 1
         if x[entry] != 0:

@@ -15,12 +15,15 @@ from expandercs.noise import Noise
 from expandercs.sensing.matrix import Matrix
 
 # The log of a level has Student's t as its prior. These are its scales: a stated level may well be off by half.
-STATED_WIDTH, _LEARNED_SD_WIDTH, _LEARNED_RELATIVE_WIDTH = 0.85, 1.2, 0.7
+_STATED_WIDTH, _LEARNED_SD_WIDTH, _LEARNED_RELATIVE_WIDTH = 0.85, 1.2, 0.7
+_RATE_WIDTH = 0.5
 # The centres for "learn": `sd` as a share of the typical reading, and `relative`.
 _USUAL_SD, _USUAL_RELATIVE = 0.05, 0.15
 # Readings without noise get this much, as a share of the typical one, so that the chains can move.
 _LEAST_SD = 1e-7
 
+# Under relative noise, an amount is faint below this share of the smallest reading.
+_FAINT_SHARE = 0.6
 # Under additive noise: the standard errors below which a nonnegative amount is faint, and the prior on the spread.
 _FAINT, _SPREAD, _SPREAD_WIDTH = 1.6, 0.4, 1.0
 
@@ -41,14 +44,10 @@ class Posed:
     relative: Any
 
 
-def pose(
-    A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any = None, log_odds: np.ndarray | None = None
-) -> Posed:
+def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any = None) -> Posed:
     """The problem for the chains. Some reading must be detected and nonzero, unless the readings are yes/no."""
     graph, column_units = graph_of(A, noise.kind == "yes_no")
-    if log_odds is not None:
-        graph = graph._replace(log_odds=np.clip(log_odds, -50.0, 50.0, dtype=np.float64))
-    elif (groups := offers_of(model).groups) is not None:
+    if (groups := offers_of(model).groups) is not None:
         allowed = np.bincount(groups.members, minlength=A.shape[1]) > 0
         pointers, members = np.array(groups.pointers, dtype=np.int64), np.array(groups.members, dtype=np.int64)
         graph = graph._replace(group_pointers=pointers, members=members, allowed=allowed)
@@ -78,7 +77,7 @@ def pose(
         _describe_counts(rows, prior, noise, sizes)
     else:
         rows["false_positive"], rows["false_negative"] = noise.false_positive, noise.false_negative
-        prior["sd_width"] = STATED_WIDTH
+        prior["sd_width"] = _RATE_WIDTH
     return Posed(graph, rows, priors, KINDS[noise.kind], unit, unit / column_units, sd, relative)
 
 
@@ -121,16 +120,16 @@ def _describe_amounts(
     prior["heavy_share"] = 0.3
     if most_sd or not most_relative:
         centre = max(most_sd, least_sd)
-        prior["sd_width"] = _LEARNED_SD_WIDTH if noise.learns("sd") else STATED_WIDTH
+        prior["sd_width"] = _LEARNED_SD_WIDTH if noise.learns("sd") else _STATED_WIDTH
         prior["hot_sd"] = max(0.5 * math.sqrt(squares.sum() / len(rows)) / centre, 1.0)
         prior["least_sd"] = min(least_sd / centre, 0.5)
     if most_relative:
-        prior["relative_width"] = _LEARNED_RELATIVE_WIDTH if noise.learns("relative") else STATED_WIDTH
+        prior["relative_width"] = _LEARNED_RELATIVE_WIDTH if noise.learns("relative") else _STATED_WIDTH
         prior["hot_relative"] = max(0.7 / most_relative, 1.0)
     if most_relative and not most_sd:
         # Where errors are relative, amounts tend to span decades.
         prior["location"], prior["spread"], prior["bell_share"] = np.log(sizes).mean(), 1.2, 0.1
-        prior["least_amount"] = 0.05 * faintest
+        prior["least_amount"], prior["faint_amount"] = 0.05 * faintest, _FAINT_SHARE * faintest
     else:
         prior["location"] = math.log(0.5 * typical)
         prior["least_amount"] = 0.0 if noise.learns("sd") else min(0.2 * rows["sd"].min(), 0.02 * typical)
@@ -194,6 +193,5 @@ def _normalised_graph(A: Matrix, pattern_only: bool) -> tuple[Graph, np.ndarray]
         group_pointers=np.zeros(1, dtype=np.int64),
         members=np.zeros(0, dtype=np.int64),
         allowed=np.ones(n, dtype=bool),
-        log_odds=np.zeros(0),
     )
     return graph, units

@@ -10,7 +10,7 @@ from expandercs.decoders.bayesian.sampler.state import Chain, Graph
 
 # The mean of log |ε| for a standard normal ε.
 _MEAN_LOG_NORMAL = -0.6352
-_LEAST_SPREAD, _MOST_SPREAD = 0.02, 6.0
+_LEAST_SPREAD, _MOST_SPREAD = 0.1, 6.0
 
 
 @inner_kernel
@@ -61,10 +61,8 @@ def draw_amount(parameters: np.void, rng: Generator) -> float:
 
 
 @inlined_kernel
-def log_odds(entry: int, chain: Chain, graph: Graph) -> float:
+def log_odds(entry: int, chain: Chain) -> float:
     """The prior log odds that the entry is nonzero."""
-    if len(graph.log_odds):
-        return float(graph.log_odds[entry])
     return float(chain.parameters["log_odds_covered"] if chain.covers[entry] else chain.parameters["log_odds"])
 
 

@@ -98,8 +98,6 @@ class Graph(NamedTuple):
     group_pointers: np.ndarray
     members: np.ndarray
     allowed: np.ndarray
-    # Each entry's prior log odds of being nonzero, or none if they are learned.
-    log_odds: np.ndarray
 
 
 class Chain(NamedTuple):

@@ -32,7 +32,7 @@ def step_chains(
     for index in order:
         chain = _chain(ensemble, index)
         if step == 0:
-            begin(chain, graph, prior, rng)
+            begin(chain, graph, prior)
         if step < burn_in:
             steer(chain, prior, step / burn_in)
         if step < burn_in or step % 8 == 0:

@@ -1,22 +1,25 @@
 """From the samples to an answer, and to whether it can be trusted."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import inner_kernel
-from expandercs.decoders.bayesian.sampler.posing import Posed, unread_entries
+from expandercs.decoders.bayesian.sampler.posing import Posed, graph_of, unread_entries, usual_prevalence
 from expandercs.decoders.bayesian.sampler.state import Graph, Tally
-from expandercs.decoders.problem import Estimate
+from expandercs.decoders.problem import Estimate, Problem
 from expandercs.noise import Noise
 
 # Converged needs the root-mean-square errors from a wrong support, and from the amounts, below these shares of ‖x‖.
-_SUPPORT_ERROR, _AMOUNT_ERROR = 0.05, 0.08
+# Under relative noise the amounts may be as uncertain as a reading, up to the third.
+_SUPPORT_ERROR, _AMOUNT_ERROR, _MOST_AMOUNT_ERROR = 0.05, 0.08, 0.2
 # Where each entry is a call, however small its amount, none may be wrong with a greater probability than this.
-_MOST_DOUBT = 0.1
+# Among very many nonzeros, some always is.
+_MOST_DOUBT, _MOST_CALLS = 0.1, 40
 # Noise beyond this multiple of what was stated, or learned beyond these, means that x does not explain the readings.
-_MOST_FACTOR, _MOST_NOISE_SHARE, _MOST_RELATIVE = 4.0, 1 / 3, 1.0
+_MOST_FACTOR, _MOST_NOISE_SHARE, _MOST_RELATIVE = 4.0, 1 / 3, 0.8
 
 
 def estimate_from(posed: Posed, tally: Tally, noise: Noise, steps: int, settled: bool = True) -> Estimate:
@@ -33,9 +36,25 @@ def estimate_from(posed: Posed, tally: Tally, noise: Noise, steps: int, settled:
         status, message = "unverified", reason
     elif not settled:
         status, message = "unverified", "the chains had not settled; a greater effort may help"
+    elif noise.kind != "yes_no" and x.any():
+        message = f"no other x fits as well, and the amounts are uncertain by {math.sqrt(amount_error / (x @ x)):.1%}"
     units = posed.x_units if noise.kind != "yes_no" else 1.0
     uncertainty = {"probability": moments[0], "std": std * units, "unexplained": unexplained}
     return Estimate(x * units, status, steps, message=message, noise=learned, **uncertainty)
+
+
+def if_nothing_is_read(problem: Problem, noise: Noise) -> Estimate | None:
+    """x = 0, if no reading shows anything. Amounts then have no scale to sample on."""
+    if noise.kind == "yes_no" or problem.y[~noise.undetected(problem.y)].any():
+        return None
+    x, probability, std = np.zeros((3, problem.A.shape[1]))
+    estimate = Estimate(
+        x, "converged", probability=probability, std=std, unexplained=np.zeros(0, dtype=int), noise=noise
+    )
+    if len(unread := unread_entries(graph_of(problem.A)[0])):
+        probability[unread] = usual_prevalence(*problem.A.shape)
+        return replace(estimate, status="unverified", message=f"no reading holds entry {unread[0]}")
+    return estimate
 
 
 def _with_levels(noise: Noise, posed: Posed, sd_factor: float, relative_factor: float) -> Noise:
@@ -83,7 +102,7 @@ def _rival(
     """Why another x may be the signal, if one may. The errors are expected squares."""
     m, energy, doubts = len(posed.rows), x @ x, np.abs((x != 0) - probability)
     relative = noise.relative if isinstance(noise.relative, float) else float(np.median(noise.relative))
-    entry, calls = None, relative > 0 or noise.kind == "yes_no"
+    entry, calls = None, (relative > 0 or noise.kind == "yes_no") and np.count_nonzero(x) <= _MOST_CALLS
     if calls and len(unread := unread_entries(posed.graph)):
         return f"no reading holds entry {unread[0]}"
     if calls and doubts.max() > _MOST_DOUBT:
@@ -92,7 +111,7 @@ def _rival(
         entry = support_errors.argmax()
     if entry is not None:
         return f"another x fits about as well: entry {entry} is nonzero with probability {probability[entry]:.2f}"
-    if amount_error > max(_AMOUNT_ERROR, relative) ** 2 * energy:
+    if amount_error > min(max(_AMOUNT_ERROR, relative), _MOST_AMOUNT_ERROR) ** 2 * energy:
         return f"the noise leaves the amounts uncertain by {math.sqrt(amount_error / energy):.0%}"
     if len(x) > m and (nonzeros := np.count_nonzero(x)) > m / 2:
         return f"{m} readings are too few to single out {nonzeros} nonzeros"

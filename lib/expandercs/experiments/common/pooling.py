@@ -11,7 +11,7 @@ from expandercs.noise import Noise
 LEARNED = Noise(relative="learn", outliers=0.003)
 # A probability between these calls for a retest.
 SURELY_NEGATIVE, SURELY_POSITIVE = 0.05, 0.95
-PEERS = ("comp", "nnls", "sbl")
+PEERS = {"comp": "COMP", "nnls": "NNLS", "sbl": "sparse Bayesian learning"}
 
 # A peer calls a sample positive above this share of its smallest pool. Each made the fewest errors in simulation.
 _CALLED_ABOVE = {"nnls": 0.6, "sbl": 0.55}

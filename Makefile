@@ -3,7 +3,7 @@ CORES ?= 16
 SCALE ?=
 BIN := .venv/bin
 
-.PHONY: results test lint test-installs test-cluster bench schema pins
+.PHONY: results test lint docs test-installs test-cluster bench schema pins
 
 results: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) $(if $(SCALE),--config scale=$(SCALE))
@@ -18,6 +18,9 @@ lint: .venv/installed
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+docs: .venv/installed
+	$(BIN)/mkdocs build --strict
 
 test-installs: .venv/installed
 	tests/installs.sh

@@ -1,5 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import doctest
+import inspect
 import re
 import subprocess
 import sys
@@ -7,6 +9,7 @@ import sys
 import pandas as pd
 import pytest
 
+import expandercs as xcs
 from expandercs.decoders import registry
 from pipeline_tools import CHECKOUT, environment
 
@@ -17,16 +20,27 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
+@pytest.fixture(autouse=True)
+def forget_the_examples_decoders():
+    yield
+    for name in registry._registered.keys() - registry.BUILT_IN.keys():
+        del registry._registered[name]
+
+
+@pytest.mark.parametrize("name", xcs.__all__)
+def test_every_exported_name_has_an_example_that_runs(name):
+    exported, runner = getattr(xcs, name), doctest.DocTestRunner()
+    assert ">>>" in exported.__doc__
+    for example in doctest.DocTestFinder().find(exported, globs=dict(vars(inspect.getmodule(exported)))):
+        assert runner.run(example).failed == 0
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
-    try:
-        for block in blocks(page, "python"):
-            exec(compile(block, str(page), "exec"), namespace)
-    finally:
-        for name in registry._registered.keys() - registry.BUILT_IN.keys():
-            del registry._registered[name]
+    for block in blocks(page, "python"):
+        exec(compile(block, str(page), "exec"), namespace)
 
 
 def test_the_example_of_a_users_grid_and_decoder(tmp_path):

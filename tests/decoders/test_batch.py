@@ -41,13 +41,13 @@ def test_a_dense_matrix_multiplies_many_columns_at_once(decoder, use_threads, mo
     monkeypatch.setattr(batch, "_LEAST_LOCKSTEP_ENTRIES", 1)
     widths, products = [], DenseMatrix.products
     monkeypatch.setattr(DenseMatrix, "products", lambda A, v, adjoint: widths.append(len(v)) or products(A, v, adjoint))
-    A, x, answers = xcs.gaussian(400, 900), signals(900, 9), []
+    A, x, answers = xcs.gaussian(400, 900), signals(900, 12), []
     for count in (1, 3):
         use_threads(count)
         answers.append(xcs.recover(A, A @ x, decoder, model=xcs.Blocks(900, 2, k=20)).x)
     np.testing.assert_array_equal(*answers)
     np.testing.assert_allclose(answers[0], x, atol=1e-5)
-    assert max(widths) > 3
+    assert max(widths) > 5
 
 
 def test_an_error_in_one_problem_of_a_group_reaches_the_caller():

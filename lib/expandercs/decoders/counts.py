@@ -12,6 +12,7 @@ import numpy as np
 
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.sensing.matrix import Matrix, OperatorMatrix
+from expandercs.sensing.sparse import SparseMatrix
 
 # A smaller residual cannot hide a count.
 _LESS_THAN_A_COUNT = 0.25
@@ -29,6 +30,8 @@ def with_exact_counts(
     """`estimate` made exact if the readings are counts. With `persist`, also where only its large entries are right."""
     counts = _as_counts(problem, readings)
     if counts is None or not isinstance(estimate.x, np.ndarray) or not _worth_refining(estimate, persist):
+        return estimate
+    if estimate.status == "converged" and is_exact(problem.A, counts, estimate.x):
         return estimate
     found, iterations = np.zeros(len(estimate.x)), estimate.iterations
     for _ in range(_MOST_ROUNDS):
@@ -49,6 +52,14 @@ def with_exact_counts(
     if not found.any() and left < _LESS_THAN_A_COUNT and readings.dtype.kind == "f":
         return estimate
     return _judged(problem, counts, found, replace(estimate, iterations=iterations))
+
+
+def is_exact(A: Matrix, counts: np.ndarray, x: np.ndarray) -> bool:
+    """A quick proof that x is whole and gives the counts, for a binary A and sums too small for float64 to round."""
+    binary = isinstance(A, SparseMatrix) and A.weights is None and A.scale == 1
+    values = x[x != 0]
+    whole = binary and np.abs(values).sum() < 2.0**52 and np.array_equal(values, np.rint(values))
+    return bool(whole and np.array_equal(A.forward(x), counts))
 
 
 def exact_residual(A: Matrix, counts: np.ndarray, indices: np.ndarray, values: np.ndarray) -> np.ndarray | None:

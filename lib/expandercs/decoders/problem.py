@@ -28,7 +28,16 @@ STATUSES = {
 
 @dataclass(frozen=True)
 class Problem:
-    """A checked recovery problem. `y` is a float64 vector, possibly zero, that the decoder must leave unchanged."""
+    """A checked recovery problem. `y` is a float64 vector, possibly zero, that the decoder must leave unchanged.
+
+    `recover` makes one for each column of y. `A.forward(x)`, `A.adjoint_product(r)` and `A.columns(indices)` give the
+    matrix, and `model`, `nonnegative`, `noise` and `noise_norm` are as the caller gave them.
+
+    >>> import expandercs as xcs
+    >>> problem = Problem(xcs.expander(3, 10, d=2), y=np.ones(3), noise=0.5)
+    >>> problem.fits(np.array([0.3, 0.0, -0.3])), problem.out_of_time()
+    (True, False)
+    """
 
     A: Matrix
     y: np.ndarray
@@ -63,6 +72,11 @@ class Estimate:
     """A decoder's answer, before `recover` has checked it. `status` is a key of STATUSES.
 
     `x` is a vector of length n, or a 1-D `scipy.sparse.coo_array` where n is too large for one.
+
+    The other fields are optional, and pass on to the `Recovery`.
+
+    >>> Estimate(np.zeros(10), "stalled", iterations=3, message="no column lowers the residual").iterations
+    3
     """
 
     x: Any
@@ -91,6 +105,12 @@ class Recovery:
 
     For a 2-D `y`, arrays gain a last axis with one entry for each column, `converged` is true if all columns
     converged, `status`, `decoder`, `residual` and `gap` describe the worst, and `columns` holds each one's result.
+
+    >>> import expandercs as xcs
+    >>> A = xcs.expander(m=40, n=100)
+    >>> result = xcs.recover(A, A @ np.eye(100)[:, [3, 9]])
+    >>> result.converged, result.x.shape, result.columns[1].indices.tolist()
+    (True, (100, 2), [9])
     """
 
     x: Any = field(repr=False)

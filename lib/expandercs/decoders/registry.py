@@ -100,6 +100,17 @@ def decoder(
 
     `needs`, `guarantee`, `complexity` and the first line of the docstring are shown by `expandercs decoders`.
     `refuse(problem)` returns the reason why a problem cannot be served, such as "it needs a model", or None.
+
+    `sparse_only` and the `accepts_` flags declare what it can serve, so that `recover` refuses the rest for it.
+
+    Returns the decorator, which leaves the function as it is.
+
+    >>> import numpy as np, expandercs as xcs
+    >>> @xcs.decoder("least-norm")
+    ... def least_norm(problem):
+    ...     return xcs.Estimate(np.linalg.pinv(problem.A.toarray()) @ problem.y, "unverified")
+    >>> xcs.recover(np.array([[3.0, 4.0]]), [5.0], "least-norm").x.round(6).tolist()
+    [0.6, 0.8]
     """
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]*", name):
         raise ValueError(f"a decoder needs a name of ASCII letters, digits, '-' and '_', not {name!r}")

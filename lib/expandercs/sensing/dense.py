@@ -14,7 +14,7 @@ _ENTRIES_PER_SEED = 2**16
 _ENTRIES_PER_PASS = 2**23
 # A tile of this side stays in the cache while it is widened to float64 and multiplied.
 _TILE = 384
-_FEW_VECTORS = 3
+_COST_OF_TILES, _COST_OF_VECTOR = 4.0, 0.2
 
 
 class DenseMatrix(Matrix):
@@ -46,7 +46,9 @@ class DenseMatrix(Matrix):
 
     def products(self, vectors: np.ndarray, adjoint: bool) -> np.ndarray:
         """A v, or Aᵀ v, for each row v. The tiles follow the matrix alone, so the bits do not depend on threads."""
-        if len(vectors) <= _FEW_VECTORS:
+        # Counted in single products, of which A v in float32 skips the zeros of v.
+        apart = len(vectors) if adjoint or self.array.dtype == np.float64 else np.count_nonzero(vectors) / self.shape[1]
+        if apart <= _COST_OF_TILES + _COST_OF_VECTOR * len(vectors):
             return np.array([self.adjoint_product(row) if adjoint else self.forward(row) for row in vectors])
         array = self.array if adjoint else self.array.T
         products = np.zeros((len(vectors), array.shape[1]))
@@ -127,12 +129,30 @@ class SeededMatrix(Matrix):
 
 
 def gaussian(m: int, n: int, seed: int = 0, *, memory_mb: float = 2000) -> Matrix:
-    """Independent N(0, 1/m) entries. Past `memory_mb` the same matrix is drawn anew, in blocks, for each product."""
+    """Independent N(0, 1/m) entries. Past `memory_mb` the same matrix is drawn anew, in blocks, for each product.
+
+    m, n: the shape.
+    seed: selects the matrix.
+
+    Returns a SciPy LinearOperator with `toarray()`.
+
+    >>> gaussian(m=20, n=100).toarray().shape
+    (20, 100)
+    """
     return _stored_if_small(SeededMatrix("gaussian", m, n, seed), memory_mb)
 
 
 def rademacher(m: int, n: int, seed: int = 0, *, memory_mb: float = 2000) -> Matrix:
-    """Independent entries ±1/√m. Past `memory_mb` the same matrix is drawn anew, in blocks, for each product."""
+    """Independent entries ±1/√m. Past `memory_mb` the same matrix is drawn anew, in blocks, for each product.
+
+    m, n: the shape.
+    seed: selects the matrix.
+
+    Returns a SciPy LinearOperator with `toarray()`.
+
+    >>> np.unique(rademacher(m=4, n=100).toarray()).tolist()
+    [-0.5, 0.5]
+    """
     return _stored_if_small(SeededMatrix("rademacher", m, n, seed), memory_mb)
 
 

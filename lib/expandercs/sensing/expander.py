@@ -103,6 +103,14 @@ def expander(m: int, n: int, d: int = 8, seed: int = 0) -> Expander:
     """A random m × n binary matrix with ones in d distinct, uniformly chosen rows of each column.
 
     The result is a SciPy LinearOperator. `A.neighbors` is the (n, d) array of rows and `A.tocsc()` a sparse array.
+
+    m, n: the numbers of measurements and of entries in the signal.
+    d: the ones in a column. 7 or 8 suits most decoders.
+    seed: selects the matrix, which is the same in every release.
+
+    >>> A = expander(m=20, n=100, d=3)
+    >>> A.shape, A.neighbors.shape, float((A @ np.ones(100)).sum())
+    ((20, 100), (100, 3), 300.0)
     """
     return Expander(m, n, d, seed)
 

@@ -18,6 +18,13 @@ def guv(q: int, length: int, powers: int = 1, h: int = 2, n: int | None = None) 
     and E is the first monic irreducible polynomial of degree `length`.
 
     Sets of at most h^powers columns have ε ≤ (length − 1)(h − 1) powers / q.
+
+    q: a prime or a prime power, up to 1024.
+
+    Returns a sparse matrix, as `expander` does.
+
+    >>> guv(q=5, length=3).shape
+    (25, 125)
     """
     q = whole_number("q", q, 2, LARGEST_FIELD)
     length, powers = whole_number("length", length, 1, 32), whole_number("powers", powers, 1, 30)

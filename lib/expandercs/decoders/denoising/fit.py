@@ -19,7 +19,7 @@ from expandercs.compiled import kernel
 from expandercs.decoders.denoising.readings import Readings
 from expandercs.noise import Noise
 
-# Takes the flat noisy signal, the standard deviation of its noise and the number of the iteration.
+# Takes the flat noisy signal, which it may overwrite, the standard deviation of its noise and the iteration's number.
 Denoiser = Callable[[np.ndarray, float, int], np.ndarray]
 
 # While iterating, x is fitted to the noise too, so residuals understate its error. It gets at least this share.
@@ -242,9 +242,13 @@ def _add_levels(
     residual: np.ndarray, fitter: np.ndarray, responses: np.ndarray, x: np.ndarray, prediction: np.ndarray
 ) -> None:
     for channel in range(len(fitter)):
-        shift, entries = dot(fitter[channel], residual), x[channel :: len(fitter)]
-        for entry in range(len(entries)):
-            entries[entry] += shift
+        shift = dot(fitter[channel], residual)
+        if len(fitter) == 1:  # Without a stride, the loop becomes vector instructions.
+            for entry in range(len(x)):
+                x[entry] += shift
+        else:
+            for entry in range(channel, len(x), len(fitter)):
+                x[entry] += shift
         for row in range(len(prediction)):
             prediction[row] += shift * responses[channel, row]
 

@@ -7,6 +7,8 @@ The kernels work on many patches at once, so that every inner loop becomes vecto
 into 64 planes, one for each place in an 8 × 8 block: the same pixel of neighbouring patches then lies side by side.
 """
 
+from functools import cache
+
 import numpy as np
 import scipy.fft
 
@@ -17,6 +19,8 @@ from expandercs.threads import split
 THRESHOLD = 2.7
 # Of the 64 ways to cut the image into patches, each pass takes this many, spread as evenly as a lattice allows.
 _SHIFTS = 8
+# In the first turns only the coarse shape is at stake, and one pass over half of those shifts does as well.
+_ROUGH_TURNS = 8
 _TILE_HEIGHT, _TILE_WIDTH = 128, 256
 _LANES = 32
 _FAST = {"contract", "nsz", "arcp"}
@@ -24,61 +28,89 @@ _FAST = {"contract", "nsz", "arcp"}
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (np.float32(np.cos(k * np.pi / 16) / 2) for k in range(1, 8))
 
 
-def denoise_image(noisy: np.ndarray, sigma: float, turn: int = 0) -> np.ndarray:
+def denoise_image(noisy: np.ndarray, sigma: float, turn: int) -> np.ndarray:
     """An (h, w) or (h, w, channels) image without white noise of standard deviation `sigma`.
 
-    `turn` picks the shifts. An iteration that counts it up sees all of them.
+    `turn` counts the calls of one iteration. It moves the patches, so that the iteration sees every shift. `noisy` is
+    overwritten, which spares a large image the time that fresh memory takes.
     """
     height, width = noisy.shape[:2]
-    pixels = noisy.reshape(height * width, -1)
-    # Brightness and colour differences: the differences are far sparser than red, green and blue.
-    opponent = scipy.fft.dct(np.eye(pixels.shape[1]), axis=0, norm="ortho")
-    channels = np.empty((pixels.shape[1], height, width), dtype=np.float32)
-    centre = float(pixels[len(pixels) // 2, 0])
-    split(_to_channels, len(pixels), pixels.size, pixels, centre, opponent / sigma, channels.reshape(len(channels), -1))
-    pilot = _filtered(channels, None, turn)
-    channels = _filtered(channels, pilot, turn + 3).reshape(len(channels), -1)
-    denoised = np.empty(pixels.shape)
-    split(_to_pixels, len(pixels), pixels.size, channels, centre, opponent * sigma, denoised)
-    return denoised.reshape(noisy.shape)
+    count = noisy.size // (height * width)
+    # The kernels work in single precision and in units of σ.
+    values, centre = noisy.reshape(-1), float(noisy[height // 2, width // 2].flat[0])
+    channels = np.empty((count, height * width), dtype=np.float32)
+    split(_to_channels, height * width, noisy.size / 4, values, centre, _opponent(count) / sigma, channels)
+    image = channels.reshape(count, height, width)
+    if turn < _ROUGH_TURNS:
+        image = _filtered(image, None, turn, stride=2)
+    else:
+        image = _filtered(image, _filtered(image, None, turn), turn + 3)
+    split(
+        _to_pixels, height * width, noisy.size / 4, image.reshape(count, -1), centre, _opponent(count) * sigma, values
+    )
+    return values.reshape(noisy.shape)
 
 
-def _filtered(channels: np.ndarray, pilot: np.ndarray | None, turn: int) -> np.ndarray:
+@cache
+def _opponent(count: int) -> np.ndarray:
+    """From colours to brightness and colour differences, which are far sparser than red, green and blue."""
+    return scipy.fft.dct(np.eye(count), axis=0, norm="ortho")
+
+
+def _filtered(channels: np.ndarray, pilot: np.ndarray | None, turn: int, stride: int = 1) -> np.ndarray:
     count, height, width = channels.shape
     tiles = count * -(-height // _TILE_HEIGHT) * -(-width // _TILE_WIDTH)
-    result = np.empty_like(channels)
-    wiener = pilot is not None
-    split(_filter_tiles, tiles, 8 * channels.size, channels, pilot if wiener else channels, wiener, turn, result)
+    result, guide = np.empty_like(channels), channels if pilot is None else pilot
+    split(_filter_tiles, tiles, 8 * channels.size, channels, guide, pilot is not None, turn, stride, result)
     return result
 
 
 @kernel
 def _to_channels(
-    start: int, stop: int, pixels: np.ndarray, centre: float, mixing: np.ndarray, channels: np.ndarray
+    start: int, stop: int, values: np.ndarray, centre: float, mixing: np.ndarray, channels: np.ndarray
 ) -> None:
-    for channel in range(len(mixing)):
+    count = len(mixing)
+    if count == 1:
+        scale = mixing[0, 0]
         for pixel in range(np.uint64(start), np.uint64(stop)):
+            channels[0, pixel] = scale * (values[pixel] - centre)
+        return
+    for pixel in range(start, stop):
+        for channel in range(count):
             total = 0.0
-            for colour in range(len(mixing)):
-                total += mixing[channel, colour] * (pixels[pixel, colour] - centre)
-            channels[channel, pixel] = total
+            for colour in range(count):
+                total += mixing[channel, colour] * (values[np.uint64(pixel * count + colour)] - centre)
+            channels[channel, np.uint64(pixel)] = total
 
 
 @kernel
 def _to_pixels(
-    start: int, stop: int, channels: np.ndarray, centre: float, mixing: np.ndarray, pixels: np.ndarray
+    start: int, stop: int, channels: np.ndarray, centre: float, mixing: np.ndarray, values: np.ndarray
 ) -> None:
-    for colour in range(len(mixing)):
+    count = len(mixing)
+    if count == 1:
+        scale = mixing[0, 0]
         for pixel in range(np.uint64(start), np.uint64(stop)):
+            values[pixel] = scale * channels[0, pixel] + centre
+        return
+    for pixel in range(start, stop):
+        for colour in range(count):
             total = 0.0
-            for channel in range(len(mixing)):
-                total += mixing[channel, colour] * channels[channel, pixel]
-            pixels[pixel, colour] = total + centre
+            for channel in range(count):
+                total += mixing[channel, colour] * channels[channel, np.uint64(pixel)]
+            values[np.uint64(pixel * count + colour)] = total + centre
 
 
 @kernel
 def _filter_tiles(
-    start: int, stop: int, noisy: np.ndarray, pilot: np.ndarray, wiener: bool, turn: int, result: np.ndarray
+    start: int,
+    stop: int,
+    noisy: np.ndarray,
+    pilot: np.ndarray,
+    wiener: bool,
+    turn: int,
+    stride: int,
+    result: np.ndarray,
 ) -> None:
     _, height, width = noisy.shape
     down, across = -(-height // _TILE_HEIGHT), -(-width // _TILE_WIDTH)
@@ -97,7 +129,7 @@ def _filter_tiles(
             _deal(pilot[channel], top, left, blocks_down, blocks_across, pilot_planes, pitch)
         sums[:] = 0
         weights[:] = 0
-        for shift in range(_SHIFTS):
+        for shift in range(turn % stride, _SHIFTS, stride):
             for pixel in range(64):
                 row, column = shift + pixel // 8, (3 * shift + 5 * turn) % 8 + pixel % 8
                 places[pixel] = (row % 8 * 8 + column % 8) * pitch + row // 8 * blocks_across + column // 8

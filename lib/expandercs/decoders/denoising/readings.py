@@ -10,6 +10,7 @@ from expandercs.noise import Noise
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
+from expandercs.sensing.tiled import for_many_products
 
 # An operator's row norms come from this many random products.
 _PROBES = 32
@@ -28,8 +29,8 @@ class Readings:
     """
 
     def __init__(self, problem: Problem, channels: int) -> None:
-        self.problem, self.A, self.y = problem, problem.A, problem.y
-        rows = self.A.shared(("pnp", channels), lambda: _Rows(self.A, channels))
+        self.problem, self.A, self.y = problem, for_many_products(problem.A), problem.y
+        rows = problem.A.shared(("pnp", channels), lambda: _Rows(problem.A, channels))
         self.responses, self.energy, self.empty = rows.responses, rows.energy, rows.empty
         # A bound is taken to be about what the noise amounts to.
         m = len(self.y)

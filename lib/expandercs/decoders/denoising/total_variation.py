@@ -6,7 +6,7 @@ from expandercs.compiled import kernel
 from expandercs.threads import split
 
 # The weight of the variation, in standard deviations of the noise.
-_IMAGE_WEIGHT, _TRACE_WEIGHT = 0.9, 2.0
+_IMAGE_WEIGHT, _TRACE_WEIGHT = 0.6, 1.3
 _IMAGE_STEPS, _TRACE_STEPS = 20, 60
 
 

@@ -23,8 +23,6 @@ CAPTION = (
     f"Each window has its mean taken out and a matrix of its own. Data: {CREDIT}."
 )
 
-arguments = method_arguments
-
 
 class Settings(BaseSettings):
     # `windows` windows of n samples, which start every `spacing` samples.
@@ -62,6 +60,10 @@ def draw(point: Point, trial: Trial) -> Instance:
     window = recording.value[trial.index * point["spacing"] :][:n]
     A, x = expander(round(point["rate"] * n), n, point["d"], trial.seed), window - window.mean()
     return Instance(A, x, A @ x, Compressible(n), source=recording.source, extra={"first": trial.index == 0})
+
+
+def arguments(cell: Cell, instance: Instance) -> dict[str, Any]:
+    return method_arguments(cell, instance)
 
 
 def measure(cell: Cell, instance: Instance, result: Recovery) -> dict[str, Any]:

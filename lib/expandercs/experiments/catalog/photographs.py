@@ -25,8 +25,6 @@ CAPTION = (
     + "."
 )
 
-arguments = method_arguments
-
 
 class Settings(BaseSettings):
     tuned_on: Annotated[list[str], Field(min_length=1)]
@@ -63,6 +61,10 @@ def draw(point: Point, trial: Trial) -> Instance:
     A, x = expander(max(point["d"], round(point["rate"] * image.size)), image.size, point["d"], seed), image.reshape(-1)
     extra = {"first": trial.index == 0}
     return Instance(A, x, A @ x, Compressible(image.shape), source="scikit-image", peak=1.0, extra=extra)
+
+
+def arguments(cell: Cell, instance: Instance) -> dict[str, Any]:
+    return method_arguments(cell, instance)
 
 
 def measure(cell: Cell, instance: Instance, result: Recovery) -> dict[str, Any]:

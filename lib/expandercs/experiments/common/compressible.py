@@ -34,9 +34,9 @@ def estimate_of(result: Recovery) -> dict[str, Any]:
 
 def summary(trials: pd.DataFrame, by: list[str], **more: tuple[str, Any]) -> pd.DataFrame:
     """No answer is exact, so there is no success rate. `estimate_within_2_db` is a share of the trials."""
-    trials = trials.reindex(
-        columns=trials.columns.union(["estimated_error", *(c for c, _ in more.values())], sort=False)
-    )
+    # If every trial raised, the measured columns are absent.
+    absent = {"estimated_error", *(column for column, _ in more.values())} - set(trials.columns)
+    trials = trials.assign(**dict.fromkeys(sorted(absent), float("nan")))
     ratio = (trials.estimated_error / trials.error).astype(float)
     close = ratio.between(10**-0.1, 10**0.1).astype(float).where(ratio.notna())
     table = summarise(trials.assign(close=close), by, estimate_within_2_db=("close", "mean"), **more)

@@ -13,10 +13,9 @@ from expandercs.decoders.bayesian.likelihood import YES_NO
 from expandercs.decoders.bayesian.messages import Messages
 from expandercs.decoders.bayesian.propagation import Propagation
 from expandercs.decoders.bayesian.readings import ReadingChannel
-from expandercs.decoders.bayesian.sampler.decoder import _if_nothing_is_read as if_nothing_is_read
 from expandercs.decoders.bayesian.sampler.posing import Posed, pose, usual_prevalence
 from expandercs.decoders.bayesian.sampler.state import Tally
-from expandercs.decoders.bayesian.sampler.verdict import estimate_from
+from expandercs.decoders.bayesian.sampler.verdict import estimate_from, if_nothing_is_read
 from expandercs.decoders.bayesian.start import Start
 from expandercs.decoders.fitting.evidence import doubt_given_spread
 from expandercs.decoders.problem import Estimate, Problem
@@ -33,6 +32,7 @@ _MOST_FACTOR = 4.0
 _MANY_READINGS, _UNLIKELY = 100, 0.01
 # Discrete messages are the better calibrated, so Gaussian ones must beat them by this many nats a reading.
 _PREFERENCE = 0.1
+_HIDDEN = "a negative entry could hide below the floor; if there can be none, give nonnegative=True"
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,12 @@ class _Posterior:
 
 def under_noise_model(problem: Problem, noise: Noise, most_sweeps: int, attempts: int | None) -> Estimate:
     if (nothing := if_nothing_is_read(problem, noise)) is not None:
-        return nothing
+        return replace(nothing, status="unverified", message=_HIDDEN) if _may_hide(problem, noise) else nothing
     posed = pose(problem.A, problem.y, noise, problem.nonnegative)
+    if len(posed.graph.rows) == 0:
+        x, std = np.zeros((2, problem.A.shape[1]))
+        probability = np.full(len(x), usual_prevalence(*problem.A.shape))
+        return Estimate(x, "unverified", probability=probability, std=std, message="the matrix is zero")
     problem = replace(problem, nonnegative=bool(posed.prior[0]["nonnegative"]))
     found = _posterior(problem, posed, most_sweeps, attempts)
     return _judged(problem, posed, noise, found)
@@ -204,12 +208,25 @@ def _with_rates(noise: Noise, factors: dict[str, float]) -> Noise:
     return replace(noise, **learned)
 
 
+def _may_hide(problem: Problem, noise: Noise) -> bool:
+    """Whether an entry that may be negative lies only in rows that read "not detected"."""
+    if problem.nonnegative or noise.floor is None:
+        return False
+    A = problem.A
+    assert isinstance(A, SparseMatrix)
+    detected = SparseMatrix(A.shape, A.pointers, A.rows).adjoint_product(1.0 * ~noise.undetected(problem.y))
+    return not detected.all()
+
+
 def _doubt(problem: Problem, noise: Noise, x: np.ndarray, posed: Posed, found: _Posterior) -> str | None:
     """The rival test, on the linear problem that stands in for the readings near x."""
     A = problem.A
     assert isinstance(A, SparseMatrix)
+    if _may_hide(problem, noise):
+        return _HIDDEN
     if not x.any():
-        return None
+        excused = noise.learns() or (found.rows[0] > 0.5).any()
+        return "x = 0 fits only if all that was read is put down to noise" if excused else None
     if noise.kind == "yes_no":
         # Whatever puts as many nonzeros in each row gives the same readings.
         A = SparseMatrix(A.shape, A.pointers, A.rows)

@@ -75,6 +75,8 @@ class ReadingChannel:
         unit = messages.y_unit
         # What the entries predict for each row.
         mean, spread = messages.row_means * unit, messages.row_variances * unit**2
+        if not np.isfinite(mean + spread).all():
+            return np.inf
         self._spread = spread
         residual, total = self.y - mean, spread + self.variances
         squares = residual**2 / total

@@ -164,7 +164,11 @@ def _stage(problem: Problem, name: str, options: dict[str, Any], earlier: list[E
     posed = _with_graph(problem) if name == "belief" else problem
     if posed is None or registry.find(name).refusal(posed):
         return []
-    answer = _run(name, posed, **options)
+    try:
+        answer = _run(name, posed, **options)
+    except np.linalg.LinAlgError:
+        # One decoder's numerical breakdown is no reason to lose the others' answers.
+        return []
     if name == "belief" and not problem.noise:
         return [answer]
     if name == "minmax" and not problem.noise and answer.status == "converged":

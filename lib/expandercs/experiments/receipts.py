@@ -54,7 +54,8 @@ def read_receipt(path: str | Path) -> Receipt:
     fields = json.loads(Path(path).read_bytes())
     if not isinstance(fields, dict) or fields.pop("version", None) != FORMAT_VERSION:
         raise ValueError(f"{path} is not a download receipt of version {FORMAT_VERSION}")
-    return Receipt(**fields | {"files": [Source(**file) for file in fields["files"]]})
+    files = [Source(**file) for file in fields.pop("files")]
+    return Receipt(files=files, **fields)
 
 
 def current_receipt(path: Path, retry: bool) -> Receipt | None:

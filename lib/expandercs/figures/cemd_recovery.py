@@ -1,5 +1,7 @@
 """A column for each algorithm: success with and without the model, then the error against iteration and noise."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -40,7 +42,7 @@ def _success(panel: Axes, rows: pd.DataFrame, decoder: str, baseline: str) -> No
 
 def _errors(progress: Axes, noise: Axes, rows: pd.DataFrame, decoder: str) -> None:
     for (study, step), curve in rows.groupby(["study", "variant"]):
-        line = {"color": _STEP_COLOURS[step], "marker": "o", "markersize": 3, "label": _STEPS[step]}
+        line: dict[str, Any] = {"color": _STEP_COLOURS[step], "marker": "o", "markersize": 3, "label": _STEPS[step]}
         if study == "noise":
             noise.plot(curve.snr_db, curve.median_error, **line)
         else:

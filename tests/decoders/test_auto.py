@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 from scipy.sparse.linalg import aslinearoperator
 
 import expandercs as xcs
@@ -125,3 +126,96 @@ def test_support_costs_obey_krafts_inequality(model):
     supports = (np.arange(2**12)[:, None] >> np.arange(12) & 1).astype(bool)
     of_size_three = supports[supports.sum(axis=1) == 3]
     assert sum(np.exp(-support_cost(model, support)) for support in of_size_three) <= 1 + 1e-9
+
+
+def test_a_proof_by_bounds_comes_first_for_a_nonnegative_signal():
+    A, x = xcs.expander(100, 300), sparse_signal(300, 5, np.random.default_rng(1), "uniform")
+    result = xcs.recover(A, A @ x, nonnegative=True)
+    assert (result.decoder, result.status) == ("minmax", "converged")
+    np.testing.assert_allclose(result.x, x, atol=1e-12)
+
+
+@pytest.mark.parametrize("snr_db", [None, 40])
+@pytest.mark.parametrize(
+    "scaled",
+    [
+        lambda units: DENSE * units,
+        lambda units: aslinearoperator(DENSE * units),
+        lambda units: xcs.expander(100, 300).tocsc() * units,
+    ],
+    ids=["dense", "operator", "expander"],
+)
+def test_rescaling_the_columns_rescales_x(scaled, snr_db):
+    rng = np.random.default_rng(7)
+    x, units = sparse_signal(300, 12, rng, "signs") * rng.uniform(1, 2, 300), 10 ** rng.uniform(-6, 6, 300)
+    y = scaled(np.ones(300)) @ x
+    e = noise_at(snr_db, y, rng) if snr_db else np.zeros(100)
+    plain, other = (xcs.recover(scaled(u), y + e, noise=1.1 * np.linalg.norm(e)) for u in (np.ones(300), units))
+    assert plain.converged and other.converged
+    np.testing.assert_allclose(other.x * units, plain.x, atol=1e-3 if snr_db else 1e-9)
+
+
+def test_a_large_operator_loses_its_units_too():
+    rng = np.random.default_rng(8)
+    x, units = sparse_signal(6000, 10, rng), 10 ** rng.uniform(-6, 6, 6000)
+    A = aslinearoperator(xcs.expander(400, 6000).tocsc() * units)
+    result = xcs.recover(A, A @ (x / units))
+    assert result.converged
+    np.testing.assert_allclose(result.x * units, x, atol=1e-8)
+
+
+def test_a_polynomial_library_in_mixed_units_is_solved():
+    variables = np.random.default_rng(9).uniform(1, 3, (300, 3)) * [1e-2, 1, 1e2]
+    powers = [p for p in np.ndindex(5, 5, 5) if sum(p) <= 4]
+    A, x = np.column_stack([np.prod(variables**p, axis=1) for p in powers]), np.zeros(len(powers))
+    x[[powers.index(p) for p in ((1, 0, 0), (0, 1, 0), (1, 0, 1))]] = 2800, -1, -1
+    result = xcs.recover(A, A @ x)
+    assert result.converged
+    np.testing.assert_allclose(result.x, x, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("m", "n"), [(30, 12), (120, 60), (900, 300)])
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_an_infeasible_problem_gets_the_nearest_fit(m, n, nonnegative):
+    rng = np.random.default_rng(m)
+    A, y = xcs.expander(m, n, 5).toarray(), rng.standard_normal(m)
+    least = nnls(A, y)[1] if nonnegative else np.linalg.norm(y - A @ np.linalg.lstsq(A, y)[0])
+    result = xcs.recover(A, y, nonnegative=nonnegative, noise=0.1)
+    assert result.status == "infeasible" and "nearest" in result.message
+    assert result.residual * np.linalg.norm(y) == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize("n", [200, 1000])
+@pytest.mark.parametrize("factor", [0.5, 40])
+def test_a_wrong_bound_gives_neither_a_dense_answer_nor_zero(n, factor):
+    rng, A = np.random.default_rng(10), xcs.expander(120, n)
+    x = sparse_signal(n, 5, rng, "signs")
+    e = noise_at(30, A @ x, rng)
+    result = xcs.recover(A, A @ x + e, noise=factor * np.linalg.norm(e))
+    assert len(result.indices) < 30 and np.linalg.norm(result.x - x) < 0.05 * np.linalg.norm(x)
+
+
+def test_noise_alone_gives_zero():
+    e = np.random.default_rng(11).standard_normal(100)
+    result = xcs.recover(xcs.expander(100, 200), e, noise=1.2 * np.linalg.norm(e))
+    assert result.converged and not result.x.any()
+
+
+@pytest.mark.parametrize(("m", "n", "decoder"), [(40, 100, "sampler"), (1000, 4000, "belief")])
+def test_a_noise_model_goes_to_the_decoder_for_its_size(m, n, decoder):
+    rng, A, noise = np.random.default_rng(12), xcs.expander(m, n), xcs.Noise(sd=0.02)
+    x = sparse_signal(n, n // 50, rng, "ones")
+    result = xcs.recover(A, noise.draw(A @ x, rng), nonnegative=True, noise=noise)
+    assert result.decoder == decoder and np.linalg.norm(result.x - x) < 0.05 * np.linalg.norm(x)
+
+
+def test_a_compressible_signal_goes_to_pnp_with_the_callers_denoiser():
+    A, x, calls = xcs.expander(40, 64), np.sin(np.arange(64) / 9), []
+
+    def denoiser(signal, sd):
+        calls.append(sd)
+        return np.convolve(signal, np.ones(3) / 3, "same")
+
+    assert xcs.recover(A, A @ x, model=xcs.Compressible(64), denoiser=denoiser).decoder == "pnp" and calls
+    with pytest.raises(ValueError, match="needs a Compressible"):
+        xcs.recover(A, A @ x, denoiser=denoiser)

@@ -30,6 +30,7 @@ _FEW_COLUMNS = 24
 _MOST_COLUMNS_BEFORE_BELIEF = 256
 # Stored entries of A: `sampler` takes up to a second for the first, and several for the second.
 _FEW_ENTRIES, _MOST_SAMPLED_ENTRIES = 30_000, 500_000
+_MOST_TREE_LIKE_DEGREE = 32
 # The stage in which `auto` searches over supports itself.
 _SEARCH = "auto"
 _PROVED = "lower and upper bounds meet, so no other nonnegative x fits"
@@ -89,7 +90,10 @@ def _posterior(problem: Problem) -> Estimate:
     if (posed := _with_graph(problem)) is None or registry.find("belief").refusal(posed):
         return _run("sampler", problem)
     answer = _run("belief", posed)
-    if answer.status in ("converged", "time_limit") or entries > _MOST_SAMPLED_ENTRIES:
+    # With few short loops its probabilities are sound even if they confirm nothing, while the sampler's chains stick.
+    few_loops = isinstance(problem.A, SparseMatrix) and 3.5 < entries / problem.A.shape[1] <= _MOST_TREE_LIKE_DEGREE
+    trusted = ("converged", "time_limit", "unverified") if few_loops else ("converged", "time_limit")
+    if answer.status in trusted or entries > _MOST_SAMPLED_ENTRIES:
         return answer
     if registry.find("sampler").refusal(problem):
         return answer

@@ -84,7 +84,7 @@ class Survey:
                 return self.naming(values, found.best)
         if found.rival_odds > _MOST_RIVAL_ODDS or (found.lead < _LEAST_LEAD and self._may_be_coincidence(found.best)):
             return self.naming(values, found.rival)
-        if not (found.stands_out or structured):
+        if not (found.stands_out or structured or self._is_plain(found.best)):
             return CROWDED
         if found.misplaced > _MOST_MISPLACED:
             return "a small nonzero could as well be in another column"
@@ -100,6 +100,16 @@ class Survey:
     def discrete(self) -> bool:
         """Whether the columns look like whole numbers, so that a few of them can add up to another exactly."""
         return bool(np.abs(self.gram - np.rint(self.gram)).max() < 1e-6)
+
+    def _is_plain(self, values: np.ndarray) -> bool:
+        """Whether the score can be trusted: the entries are so few that the search misses no rival, and are not in the
+        whole ratios that a larger set of equal values would leave.
+        """
+        sizes = np.sort(np.abs(values[values != 0]))
+        if not 1 < len(sizes) <= 3:
+            return False
+        ratios = (sizes[:, None] / sizes)[np.tril_indices(len(sizes), -1)]
+        return self.discrete and not (np.abs(ratios[:, None] / (1, 2, 3) - 1) < 0.08).any()
 
     def _may_be_coincidence(self, values: np.ndarray) -> bool:
         """The score takes values for independent, which equal ones belie.

@@ -23,7 +23,7 @@ def well_posed(A: np.ndarray, x: np.ndarray, bound: float, nonnegative: bool) ->
     if sd * np.linalg.norm(1 / singular) > _ORACLE_ERROR * np.linalg.norm(x):
         return False
     unit, large = A / np.linalg.norm(A, axis=0), np.flatnonzero(np.abs(x) >= _LEAST_ENTRY * np.linalg.norm(x))
-    if sd and any(_misfit_without(unit, A @ x, support, entry) < _CLEARANCE * sd for entry in large):
+    if sd and any(_misfit_without(unit, A @ x, support, j) < _CLEARANCE * sd for j in large.tolist()):
         return False
     return _least_load(unit, x, nonnegative) < 1 - _CERTIFICATE_MARGIN
 

@@ -175,6 +175,14 @@ def test_calibration_when_the_stated_noise_is_off_by_two(stated):
     assert 0.85 < np.mean((np.abs(result.x - X) < 2 * result.std)[bins == 3]) < 0.99
 
 
+def test_seeds_agree_where_the_noise_level_is_uncertain():
+    A, x = xcs.design(30, 99, 3), signal([2, 3, 3, 4, 4, 5, 6, 7, 9], 99)
+    y = Noise(sd=0.5, relative=0.25).draw(A @ x, 0)
+    first, second = (sample(A, y, Noise(sd="learn", relative="learn"), seed=seed).probability for seed in (0, 1))
+    assert first @ (1 - first) > 2
+    np.testing.assert_allclose(first, second, atol=0.25)
+
+
 @pytest.mark.parametrize("options", [{"effort": 0}, {"effort": "much"}, {"seed": -1}])
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):

@@ -15,12 +15,12 @@ _MOST_BATCHES = 24
 
 
 class Chains:
-    """Tempered chains on one problem. After the burn-in they run in batches of steps, `most_batches` at most."""
+    """Tempered chains on one problem."""
 
-    def __init__(self, posed: Posed, count: int, burn_in: int, batch: int, most_batches: int, seed: int) -> None:
+    def __init__(self, posed: Posed, effort: float, seed: int) -> None:
         m, n, groups = len(posed.rows), len(posed.graph.allowed), len(posed.graph.group_pointers) - 1
         self.posed, self._rng = posed, np.random.default_rng(seed)
-        self._plans = np.array([(burn_in, batch, burn_in + most_batches * batch, _exchanges(posed), 0, 0, 0)], PLAN)
+        count, self._plans = _plan(posed, effort)
         parameters, order = np.zeros(count, dtype=PARAMETERS), np.arange(count)
         parameters["kind"], parameters["start"] = posed.kind, order
         # The log likelihood varies like √m, and neighbours must overlap to swap.
@@ -60,16 +60,16 @@ class Chains:
         return np.asarray(self._ensemble.x[self._ensemble.order[0]] * self.posed.x_units)
 
 
-def chains_for(posed: Posed, effort: float, seed: int) -> Chains:
-    """Two chains for a tiny problem and three, one of each start, for the rest."""
+def _plan(posed: Posed, effort: float) -> tuple[int, np.ndarray]:
+    """The number of chains, two for a tiny problem and else one of each start, and their PLAN."""
     size = math.sqrt(len(posed.rows) * len(posed.graph.allowed))
-    count = 2 if size * effort < 100 else 3
+    count, patience = 2 if size * effort < 100 else 3, min(max(size / 12, 1.0), 5.0)
     affordable = _MOST_WORK / (count * _work(posed))
-    burn_in = max(min(0.6 * size, 150, max(affordable / 10, 30)), 12)
-    most_batches = int(min(max(affordable / (2 * burn_in), 2), _MOST_BATCHES))
-    return Chains(
-        posed, count, math.ceil(burn_in * math.sqrt(effort)), math.ceil(2 * burn_in * effort), most_batches, seed
-    )
+    length = max(min(0.6 * size, 150, max(affordable / 10, 30)), 12)
+    most_batches = int(min(max(affordable / (2 * length), 2), _MOST_BATCHES * patience))
+    burn_in, batch = math.ceil(length * math.sqrt(effort)), math.ceil(2 * length * effort)
+    plan = burn_in, batch, burn_in + most_batches * batch, patience, _exchanges(posed), 0, -np.inf, False, False
+    return count, np.array([plan], dtype=PLAN)
 
 
 def _exchanges(posed: Posed) -> int:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from expandercs.checks import nonnegative_number, whole_number
-from expandercs.decoders.bayesian.sampler.chains import Chains, chains_for
+from expandercs.decoders.bayesian.sampler.chains import Chains
 from expandercs.decoders.bayesian.sampler.posing import pose
 from expandercs.decoders.bayesian.sampler.verdict import estimate_from, if_nothing_is_read
 from expandercs.decoders.fitting.refit import polished
@@ -53,7 +53,7 @@ def sampler(problem: Problem, *, effort: float = 1.0, seed: int = 0) -> Estimate
     noise = problem.noise_model or _noise_within_bound(problem)
     if (nothing := if_nothing_is_read(problem, noise)) is not None:
         return nothing
-    chains = chains_for(pose(problem.A, problem.y, noise, problem.nonnegative, problem.model), effort, seed)
+    chains = Chains(pose(problem.A, problem.y, noise, problem.nonnegative, problem.model), effort, seed)
     estimate = _sampled(problem, noise, chains)
     return estimate if problem.noise_model or problem.noise else _exact_if_possible(problem, estimate)
 

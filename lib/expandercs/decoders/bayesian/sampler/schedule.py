@@ -16,10 +16,13 @@ PLAN = np.dtype(
         ("burn_in", "i8"),
         ("batch", "i8"),
         ("most_steps", "i8"),
+        # From 1 for a tiny problem, of which there may be thousands, up to 5. It lengthens only the hard runs.
+        ("patience", "f8"),
         # In each step of each chain.
         ("exchanges", "i8"),
         # The progress so far.
         ("steps", "i8"),
+        ("best_fit", "f8"),
         ("settled", "?"),
         ("finished", "?"),
     ],
@@ -63,8 +66,10 @@ def advance(
 @inner_kernel
 def _close_batch(plan: np.void, kept: Tally, batch: Tally) -> None:
     mean, sd = _fit(batch)
-    # If the fit was still improving, what came before is no sample of the posterior.
-    stale = not plan["settled"] or mean - _fit(kept)[0] > 2 * sd + 1
+    # If the fit is far better than ever before, the earlier samples were not yet of the posterior. A lesser rise is
+    # only the noise level wandering: to start afresh then would favour states that fit the noise.
+    stale = not plan["settled"] or mean - plan["best_fit"] > 2 * sd + 0.3 * kept.rows.shape[1]
+    plan["best_fit"] = max(plan["best_fit"], mean)
     _move(batch.totals, kept.totals, stale)
     for part in range(len(kept.moments)):
         _move(batch.moments[part], kept.moments[part], stale)
@@ -78,7 +83,9 @@ def _close_batch(plan: np.void, kept: Tally, batch: Tally) -> None:
     # At rest, the log likelihood varies like half a χ² variable with a degree of freedom for each parameter.
     plan["settled"] = not stale or sd < 2 + 2 * math.sqrt(nonzeros + 2)
     # Crowded readings have more rival explanations, and probabilities far from 0 and 1 need more samples.
-    batches = 0.6 + 20 * max(nonzeros / kept.rows.shape[1] - 0.22, 0.0) + 4 * min(uncertainty, 3.0)
+    crowding = max(nonzeros / kept.rows.shape[1] - 0.22, 0.0)
+    hardness = 20 * crowding + (plan["patience"] - 1) * max(uncertainty - 1, 0.0)
+    batches = 0.6 + 4 * min(uncertainty, 3.0) + plan["patience"] ** 2 * hardness
     plan["finished"] = (plan["settled"] and count >= batches * plan["batch"]) or plan["steps"] >= plan["most_steps"]
 
 

@@ -24,7 +24,7 @@ def draw(table: pd.DataFrame, pictures: dict[str, np.ndarray]) -> Figure:
     samples.axhspan(0.05, 0.95, color="#F2F2F2", zorder=0, label="retest")
     samples.plot(*pictures["of_negatives"].T, "x", color=PALETTE[4], label="negative")
     samples.plot(*pictures["of_positives"].T, "o", color=PALETTE[5], markersize=3, label="positive")
-    samples.set(xlabel="Run", ylabel="Probability from the default decoder")
+    samples.set(xlabel="Run", ylabel="Probability (default decoder)")
     samples.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     if "gtmap" in table.source.iloc[0]:
         figure.supxlabel(

@@ -16,7 +16,7 @@ def draw(table: pd.DataFrame, pictures: dict[str, np.ndarray]) -> Figure:
             look, ours = METHODS[row.method], row.method == "ours"
             line = {"color": look["color"], "linewidth": 3 if ours else 1.2, "linestyle": "-" if ours else "--"}
             axes.plot(*pictures[f"{row.field}_{row.method}"], **line, label=f"{look['label']}: {row.area:.3f}")
-        title = f"{rows.connections.iloc[0]} connections among {n} cells, {rows.m.iloc[0]} groups"
+        title = f"{rows.connections.iloc[0]} of {n} cells connected, {rows.m.iloc[0]} groups"
         axes.set(xlabel="False positive rate", ylabel="True positive rate", title=title)
         axes.legend(loc="lower right", title="Area under the curve")
     return figure

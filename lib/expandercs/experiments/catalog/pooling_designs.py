@@ -1,5 +1,6 @@
 """Simulated pooled qPCR: errors and retests against prevalence, and whether the probabilities are calibrated."""
 
+import math
 from collections.abc import Iterator
 from functools import cache
 from typing import Annotated, Any
@@ -44,7 +45,8 @@ class Pools(Strict):
 class Settings(BaseSettings):
     designs: Annotated[list[Pools], Field(min_length=1)]
     relative: Positive
-    trials: Count
+    # Each point has enough runs to expect this many positive samples.
+    positives: Count
     # Calibration uses the first design at this prevalence, with the true noise at these multiples of the stated one.
     calibration_prevalence: Fraction
     noise_factors: list[Positive]
@@ -56,7 +58,8 @@ def cells(settings: Settings) -> Iterator[Cell]:
         for matrix in ("designed", "random"):
             for prevalence in pools.prevalences:
                 point = _point(pools, matrix, prevalence, settings.relative, factor=0)
-                yield Cell("auto", point, settings.trials, seconds=2e-4 * pools.n)
+                runs = math.ceil(settings.positives / (pools.n * prevalence))
+                yield Cell("auto", point, runs, seconds=2e-4 * pools.n)
     for factor in settings.noise_factors:
         point = _point(settings.designs[0], "designed", settings.calibration_prevalence, settings.relative, factor)
         yield Cell("auto", point, settings.calibration_trials, seconds=2e-4 * point["n"])

@@ -4,15 +4,15 @@ calibration_prevalence: 0.08
 noise_factors: [0.5, 1, 2]
 smoke:
   designs: [{m: 36, n: 81, d: 4, prevalences: [0.02, 0.08]}]
-  trials: 5
+  positives: 12
   calibration_trials: 5
 quick:
   designs: [{m: 36, n: 81, d: 4, prevalences: [0.01, 0.04, 0.07, 0.1]}]
-  trials: 60
-  calibration_trials: 150
+  positives: 120
+  calibration_trials: 80
 paper:
   designs:
     - {m: 36, n: 81, d: 4, prevalences: [0.01, 0.02, 0.04, 0.06, 0.08, 0.1]}
-    - {m: 48, n: 384, d: 6, prevalences: [0.003, 0.006, 0.01, 0.015, 0.02]}
-  trials: 400
-  calibration_trials: 2500
+    - {m: 48, n: 384, d: 6, prevalences: [0.003, 0.006, 0.01, 0.015]}
+  positives: 1500
+  calibration_trials: 1500

@@ -80,6 +80,13 @@ def test_values_that_the_noise_leaves_open_are_not_confirmed():
     assert noisy(A, x, 25, rng).status == "unverified"
 
 
+def test_an_empty_column_and_a_square_matrix_leave_no_doubt():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((30, 60)) * (np.arange(60) != 5)
+    assert noisy(A, np.eye(60)[7], 30, rng).converged
+    assert noisy(A[:12, 6:18], rng.standard_normal(12), 70, rng).converged
+
+
 def test_the_search_fits_as_well_as_every_support_of_its_size():
     rng = np.random.default_rng(1)
     for _ in range(40):

@@ -118,7 +118,7 @@ def _best_answer(problem: Problem) -> Estimate:
             return nearest(problem, found[0])
         if name == "belief" and not problem.noise and found[0].learned_noise and m > _MANY_ROWS:
             break
-    return best_of(problem, answers)
+    return best_of(problem, answers) if answers else Estimate(np.zeros(n), "stalled")
 
 
 def _stages(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -176,7 +176,7 @@ def _stage(problem: Problem, name: str, options: dict[str, Any], earlier: list[E
     if name == "belief" and not problem.noise:
         return [answer]
     if name == "minmax" and not problem.noise and answer.status == "converged":
-        x = answer.x if np.array_equal(answer.lower, answer.upper) else polished(problem, answer.x)
+        x = answer.x if np.all(answer.lower == answer.upper) else polished(problem, answer.x)
         return [Estimate(x, "converged", answer.iterations, decoder=name, message=_PROVED)]
     if name == "belief" and answer.status == "converged":
         # It has checked its answer, but knows nothing of the others, and takes x = 0 at its word.
@@ -206,7 +206,7 @@ def _with_graph(problem: Problem) -> Problem | None:
         return problem
     if problem.A.shape[0] * problem.A.shape[1] > MOST_COPIED_ENTRIES:
         return None
-    return replace(problem, A=SparseMatrix.from_scipy(problem.A.toarray()))
+    return replace(problem, A=problem.A.shared("graph", lambda: SparseMatrix.from_scipy(problem.A.toarray())))
 
 
 def _sharpened(problem: Problem, answer: Estimate) -> Estimate:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from expandercs.decoders.fitting.codes import support_cost
+from expandercs.decoders.fitting.codes import nonzeros, support_cost
 from expandercs.decoders.fitting.evidence import CONFIRMED, beyond_luck, doubt
 from expandercs.decoders.fitting.refit import fewest_entries, nearest_fit, polished, refit
 from expandercs.decoders.fitting.rivals import SAMPLED_ENTRIES, Survey, is_small, survey
@@ -37,10 +37,12 @@ def searched(problem: Problem, guesses: Sequence[np.ndarray], decoder: str | Non
     x = surveyed.whole(found.fitted)
     if not problem.noise:
         return [judged(problem, Estimate(polished(problem, x), "", decoder=decoder), guesses)]
-    misfit = math.sqrt(found.noise_variance * len(problem.y))
-    answer = Estimate(x, "", probability=found.probability, learned_noise=misfit, decoder=decoder)
+    residual, m = problem.y - problem.A.forward(x), len(problem.y)
+    # The fit has taken up the noise in as many directions as x has entries.
+    level = math.sqrt(residual @ residual * m / max(m - nonzeros(x), 1))
+    answer = Estimate(x, "", probability=found.probability, learned_noise=level, decoder=decoder)
     answers = [judged(problem, answer, surveyed=surveyed)]
-    if answers[0].status != "converged" and np.count_nonzero(found.best) < np.count_nonzero(x):
+    if answers[0].status != "converged" and nonzeros(found.best) < nonzeros(x):
         answers.append(judged(problem, replace(answer, x=surveyed.whole(found.best)), surveyed=surveyed))
     return answers
 
@@ -54,11 +56,11 @@ def refined(problem: Problem, answer: Estimate, others: Sequence[np.ndarray]) ->
     if problem.noise and plain and is_small(problem.A):
         found = searched(problem, [likely, *others], answer.decoder)
         # The search gives up on an answer with many entries.
-        if found[0].status == "converged" or is_small(problem.A, 2 * np.count_nonzero(found[0].x)):
+        if found[0].status == "converged" or is_small(problem.A, 2 * nonzeros(found[0].x)):
             return [replace(each, iterations=answer.iterations) for each in found]
     if problem.fits(problem.y - problem.A.forward(x), 1e-3):
         x = fewest_entries(problem, x) if problem.noise else polished(problem, x)
-    elif problem.noise and answer.probability is not None and np.count_nonzero(likely) < len(problem.y):
+    elif problem.noise and answer.probability is not None and nonzeros(likely) < len(problem.y):
         x = refit(problem, likely != 0, x, 1e-8)
     else:
         return []
@@ -118,13 +120,13 @@ def _rank(problem: Problem, answer: Estimate) -> tuple[int, float]:
     if not np.isfinite(misfit):
         return 5, 0.0
     sizes = np.abs(x)
-    k = np.count_nonzero(sizes > 1e-7 * sizes.max())
+    k = nonzeros(sizes > 1e-7 * sizes.max())
     if problem.noise and 0 < k < m and beyond_luck(problem, x):
         # The length of a code for y: the support, each value to the precision of the residual, and the residual.
         misfit = max(misfit, problem.noise**2 / 4 if problem.noise_norm == 2 else 0.0, 1e-300)
         precision = max(math.log(problem.y @ problem.y / misfit * m / k), 0.0)
         return 0, support_cost(problem.model, x != 0) + k / 2 * precision + m / 2 * math.log(misfit)
-    if not problem.noise and fits and k < 0.8 * np.count_nonzero(problem.y):
+    if not problem.noise and fits and k < 0.8 * nonzeros(problem.y):
         return 0, k
     if answer.learned_noise and not problem.noise:
         return 1, 0.0

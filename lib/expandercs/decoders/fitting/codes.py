@@ -8,6 +8,10 @@ import numpy as np
 from expandercs.models.offers import offers_of
 
 
+def nonzeros(x: np.ndarray) -> int:
+    return int(np.count_nonzero(x))
+
+
 def support_cost(model: Any, support: np.ndarray) -> float:
     """The nats that name this support, in a code that suits the model: log of the number of supports as simple."""
     offers = offers_of(model)
@@ -22,7 +26,7 @@ def support_cost(model: Any, support: np.ndarray) -> float:
     if offers.grid is not None:
         grid = support.reshape(offers.grid)
         return _coded_by(np.sum([np.roll(grid, 1, axis) for axis in range(grid.ndim)], axis=0).ravel(), support)
-    return log_choose(len(support), np.count_nonzero(support))
+    return log_choose(len(support), nonzeros(support))
 
 
 def _coded_by(context: np.ndarray, support: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from expandercs.decoders.fitting import uniqueness
-from expandercs.decoders.fitting.codes import log_choose, support_cost, surprise
+from expandercs.decoders.fitting.codes import log_choose, nonzeros, support_cost, surprise
 from expandercs.decoders.fitting.refit import polished
 from expandercs.decoders.fitting.rivals import CROWDED, SAMPLED_ENTRIES, Survey, is_small, survey
 from expandercs.decoders.problem import Problem
@@ -31,6 +31,7 @@ _SLIGHT_ERROR = 0.08
 _NO_SWAPS, _RARE_SWAPS, _COMMON_SWAPS = 1e-6, 1e-3, 0.05
 _MOST_ROWS_FOR_L1 = 2000
 _CANCELLATION = 20.0
+_MANY_EDGES = 2**17
 # Shares of ‖y‖ and of ‖x‖, for exact measurements.
 _ROUNDING, _EXACT_ERROR = 1e-11, 1e-2
 CONFIRMED = "the answer fits too well to be luck, and no rival fits about as well"
@@ -54,7 +55,7 @@ def doubt(
         return "the answer does not fit the measurements"
     if not problem.y.any() and not x.any():
         return None
-    if np.count_nonzero(x) > len(residual):
+    if nonzeros(x) > len(residual):
         return _too_few(problem, x)
     if problem.noise:
         reason = _noisy_doubt(problem, x, residual, others, surveyed)
@@ -84,7 +85,7 @@ def doubt_given_spread(problem: Problem, x: np.ndarray, sd: np.ndarray) -> str |
     residual = y - weighted.forward(x)
     bound = max(float(np.linalg.norm(residual)), math.sqrt(len(y)))
     even = replace(problem, A=weighted, y=y, noise=bound, noise_norm=2)
-    if np.count_nonzero(x) > len(y):
+    if nonzeros(x) > len(y):
         return _too_few(even, x)
     reason = _noisy_doubt(even, x, residual, (), survey(even, x, unweighted=A))
     return _OUT_OF_TIME if problem.out_of_time() else reason
@@ -99,7 +100,7 @@ def beyond_luck(problem: Problem, x: np.ndarray) -> bool:
 def _noisy_doubt(
     problem: Problem, x: np.ndarray, residual: np.ndarray, others: Sequence[np.ndarray], surveyed: Survey | None
 ) -> str | None:
-    k = np.count_nonzero(x)
+    k = nonzeros(x)
     if k and not _noisy_luck_excluded(problem, x, residual, _NOISY_MARGIN):
         return _too_few(problem, x)
     if k and surveyed is None and _expansion_suffices(problem, x):
@@ -112,7 +113,7 @@ def _noisy_doubt(
 
 def _expansion_suffices(problem: Problem, x: np.ndarray) -> bool:
     """Whether a random expander with rows to spare leaves no room for a rival at this noise, which saves the search."""
-    A, (m, n), k = problem.A, problem.A.shape, np.count_nonzero(x)
+    A, (m, n), k = problem.A, problem.A.shape, nonzeros(x)
     if not isinstance(A, Expander) or A.d < 6 or m - k < 32 or problem.noise_norm != 2:
         return False
     # The noise in k values, and as many entries again just too small to be found.
@@ -122,19 +123,19 @@ def _expansion_suffices(problem: Problem, x: np.ndarray) -> bool:
 
 
 def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: Sequence[np.ndarray]) -> str | None:
-    A, support, k = problem.A, x != 0, np.count_nonzero(x)
+    A, support, k = problem.A, x != 0, nonzeros(x)
     if not k:
         return None
     # A row that S does not touch is no test of the fit, but it rules out the columns that do touch it.
     rows, suspects = _enclosed(A, support)
-    count = np.count_nonzero(suspects)
-    peeled = isinstance(A, SparseMatrix) and uniqueness.peels(A, suspects)
+    count = nonzeros(suspects)
+    peeled = isinstance(A, SparseMatrix) and count <= nonzeros(rows) and uniqueness.peels(A, suspects)
     if peeled and problem.nonnegative and _has_one_sign(A):
         return None
     cost = min(log_choose(count, k), support_cost(problem.model, support))
-    if cost > 0 and not peeled and not _luck_excluded(problem, x, residual, np.count_nonzero(rows), cost, _MARGIN, 0.0):
+    if cost > 0 and not peeled and not _luck_excluded(problem, x, residual, nonzeros(rows), cost, _MARGIN, 0.0):
         # Independent columns leave no room for luck.
-        if count > np.count_nonzero(rows) or not uniqueness.independent(problem, suspects, _probes()):
+        if count > nonzeros(rows) or not uniqueness.independent(problem, suspects, _probes()):
             return _too_few(problem, x)
     elif not peeled and (reason := _dependence(problem, support)):
         return reason
@@ -151,7 +152,7 @@ def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: 
 
     # Other columns can now give the same y only if the values are in simple ratios.
     sizes = np.sort(np.abs(x[support]))
-    repeats = np.count_nonzero(np.diff(sizes) <= 1e-6 * sizes[1:])
+    repeats = nonzeros(np.diff(sizes) <= 1e-6 * sizes[1:])
     if isinstance(A, Expander) and uniqueness.expected_swaps(A, k) < _NO_SWAPS:
         return None
     simple = repeats or _are_whole(sizes) or _are_whole(sizes / sizes[0])
@@ -162,7 +163,7 @@ def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: 
         return None
     # Independent suspects exclude every swap but those whose columns cancel in a row.
     may_cancel = x.min() < 0 < x.max() and swaps > _COMMON_SWAPS and not suspects.all()
-    if not may_cancel and count <= np.count_nonzero(rows) and uniqueness.independent(problem, suspects, _probes()):
+    if not may_cancel and count <= nonzeros(rows) and uniqueness.independent(problem, suspects, _probes()):
         return None
     if len(rows) <= _MOST_ROWS_FOR_L1 and uniqueness.least_in_norm(problem, x):
         return None
@@ -173,7 +174,7 @@ def _exact_rival(problem: Problem, x: np.ndarray, others: Sequence[np.ndarray]) 
     surveyed = survey(problem, x, others)
     for values in (surveyed.findings.best, surveyed.findings.rival):
         rival = surveyed.whole(values)
-        if np.array_equal(rival != 0, x != 0) or not 0 < np.count_nonzero(rival) <= np.count_nonzero(x) + 1:
+        if np.array_equal(rival != 0, x != 0) or not 0 < nonzeros(rival) <= nonzeros(x) + 1:
             continue
         rival = polished(problem, rival)
         if problem.fits(problem.y - problem.A.forward(rival), 1e-9) and not np.allclose(rival, x, 1e-6, 0):
@@ -195,7 +196,7 @@ def _dependence(problem: Problem, support: np.ndarray) -> str | None:
 def _noisy_luck_excluded(problem: Problem, x: np.ndarray, residual: np.ndarray, margin: float) -> bool:
     m, n = problem.A.shape
     cost = support_cost(problem.model, x != 0)
-    return m >= 2 * n or _luck_excluded(problem, x, residual, m, cost, margin, _HARMLESS)
+    return m >= 2 * n or cost == 0 or _luck_excluded(problem, x, residual, m, cost, margin, _HARMLESS)
 
 
 def _luck_excluded(
@@ -228,17 +229,19 @@ def _luck_excluded(
 
 
 def _enclosed(A: Matrix, support: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(A, SparseMatrix):
+    # The kernel is worth its compilation only on a large graph.
+    if isinstance(A, SparseMatrix) and len(A.rows) > _MANY_EDGES:
         return uniqueness.enclosed(A, support)
     (m, n), rng = A.shape, _probes()
     rows = A.forward(support * (1 + rng.random(n))) != 0
-    return rows, np.ones(n, dtype=bool) if rows.all() else A.adjoint_product(~rows * (1 + rng.random(m))) == 0
+    within = np.ones(n, dtype=bool) if rows.all() else A.adjoint_product(~rows * (1 + rng.random(m))) == 0
+    return rows, within & (np.diff(A.pointers) > 0) | support if isinstance(A, SparseMatrix) else within
 
 
 def _cancels(A: Matrix, x: np.ndarray, y: np.ndarray) -> bool:
     """Whether the same values with random signs would give far larger measurements."""
     shuffled = x.copy()
-    shuffled[x != 0] *= _probes().standard_normal(np.count_nonzero(x))
+    shuffled[x != 0] *= _probes().standard_normal(nonzeros(x))
     return bool(np.linalg.norm(A.forward(shuffled)) > _CANCELLATION * np.linalg.norm(y))
 
 
@@ -265,4 +268,4 @@ def _probes() -> np.random.Generator:
 
 
 def _too_few(problem: Problem, x: np.ndarray) -> str:
-    return f"{len(problem.y)} measurements are too few: {np.count_nonzero(x)} nonzeros could fit this well by chance"
+    return f"too few measurements ({len(problem.y)}) for the nonzeros ({nonzeros(x)}): so close a fit could be chance"

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from expandercs.compiled import kernel
-from expandercs.decoders.fitting.codes import log_choose, support_cost
+from expandercs.decoders.fitting.codes import log_choose, nonzeros, support_cost
 from expandercs.decoders.fitting.search import Findings, Limits, search
 from expandercs.decoders.fitting.tableau import NONE, Regression
 from expandercs.decoders.fitting.units import MOST_COPIED_ENTRIES, sparse_units, units_of
@@ -39,6 +39,8 @@ CROWDED = "other answers with a few more nonzeros fit about as well, and some ha
 _MOST_COLUMNS, _MOST_ENTRIES = 512, 48
 _NEARBY_COLUMNS, SAMPLED_ENTRIES = 192, 24
 _ROOM_TO_GROW = 16
+# In nats.
+_BARRED = 1e6
 
 
 class _Part(NamedTuple):
@@ -89,7 +91,7 @@ class Survey:
         if found.misplaced > _MOST_MISPLACED:
             return "a small nonzero could as well be in another column"
         # Entries too small to find are taken to be as many as those up to twice that size, give or take.
-        unseen = np.count_nonzero(values * values < 4 * self.threshold) - np.count_nonzero(values == 0)
+        unseen = nonzeros(values * values < 4 * self.threshold) - nonzeros(values == 0)
         mean = self.weight * (bias + found.error_mean + unseen * self.threshold / 3)
         variance = self.weight * (found.error_variance + (unseen + 1) * self.threshold**2 / 3)
         if (error := math.sqrt((mean + _DEVIATIONS * math.sqrt(variance)) / energy) / _SAFETY) > promised:
@@ -159,7 +161,7 @@ def survey(
     weighted, the units of x come from the `unweighted` matrix.
     """
     A, y, (m, n) = problem.A, problem.y, problem.A.shape
-    k = np.count_nonzero(x)
+    k = nonzeros(x)
     fixed, fixed_count, fixed_energy = np.zeros(n), 0, 0.0
     if free is None and is_small(A, k):
         part = _whole(A) if unweighted is None else _part(A, np.arange(n), 0, unweighted)
@@ -167,7 +169,7 @@ def survey(
         columns, others = _neighbourhood(problem, x, _sample(x) if free is None else free), ()
         fixed = x.copy()
         fixed[columns] = 0.0
-        fixed_count, y = np.count_nonzero(fixed), y - A.forward(fixed)
+        fixed_count, y = nonzeros(fixed), y - A.forward(fixed)
         part = _part(A, columns, fixed_count, unweighted or A)
         fixed_energy = float(fixed @ fixed) * float(np.median(part.units)) ** 2
 
@@ -176,10 +178,11 @@ def survey(
     most = min(width if m >= n else max(2 * rows // 3, free_count, 1), max(free_count, 16) + _ROOM_TO_GROW)
     starts = np.full((1 + len(others), min(width, most + _ROOM_TO_GROW)), NONE)
     for start, guess in zip(starts, (x, *others), strict=True):
-        if count := min(np.count_nonzero(guess[part.columns]), most):
+        if count := min(nonzeros(guess[part.columns]), most):
             start[:count] = np.argsort(-np.abs(guess[part.columns]) * part.units, kind="stable")[:count]
 
-    credits, entry_cost = np.zeros(width), math.log(n) + 1
+    # An entry that is never measured is zero by convention, and no rival.
+    credits, entry_cost = -_BARRED * (part.gram.diagonal() == 0), math.log(n) + 1
     if problem.model is not None and k:
         saving = max(log_choose(n, k) - support_cost(problem.model, x != 0), 0.0) / k
         credits[x[part.columns] != 0], entry_cost = saving, entry_cost - saving

@@ -151,7 +151,7 @@ def _explore(
             break
         _write_support(best, starts[found - 1 if found <= count else 0])
         tableau.copy(trial, best)
-    return found
+    return found  # type: ignore[return-value]
 
 
 @inner

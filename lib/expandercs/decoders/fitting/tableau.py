@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+_njit: Any = numba.njit
 # For functions that only kernels call, and that allocate nothing. They compile in a fraction of the usual time, and are
 # cached as part of their callers.
-inner: Any = numba.njit(
+inner = _njit(
     error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
 
@@ -55,7 +56,7 @@ class Tableau(NamedTuple):
     changes: np.ndarray
 
 
-@numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@_njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 def empty(capacity: int, n: int) -> Tableau:
     return Tableau(
         np.zeros(1, np.int64),

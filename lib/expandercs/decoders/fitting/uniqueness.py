@@ -13,10 +13,13 @@ from expandercs.decoders.problem import Problem
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
 
+# Least squares on so few columns is too quick to be worth compiling a kernel.
+_FEW_COLUMNS = 300
+
 
 def independent(problem: Problem, support: np.ndarray, rng: np.random.Generator) -> bool:
     """Least squares gives random values back only if the columns are independent."""
-    if isinstance(problem.A, SparseMatrix) and peels(problem.A, support):
+    if isinstance(problem.A, SparseMatrix) and np.count_nonzero(support) > _FEW_COLUMNS and peels(problem.A, support):
         return True
     values = support * rng.standard_normal(len(support))
     found = _solve(problem, problem.A.forward(values), support, 1e-10)

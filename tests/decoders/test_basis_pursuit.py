@@ -308,3 +308,10 @@ def test_a_smooth_picture_in_a_basis_is_solved_to_three_digits(monkeypatch):
     assert result.converged
     assert 1e-6 < result.gap <= 1e-3
     assert np.linalg.norm(result.x - picture) < 0.02 * np.linalg.norm(picture)
+
+
+def test_rows_whose_squares_underflow_are_harmless():
+    A = np.exp(-(np.subtract.outer(np.arange(0, 300, 1.5), np.arange(300)) ** 2) / 18)
+    for first in range(5):
+        y = A[:, first] - 2 * A[:, 7]
+        assert xcs.recover(A, y, "l1", max_iterations=200).residual < 1e-3

@@ -25,6 +25,13 @@ _COMPLEXITY = "one product with A and one with Aᵀ an iteration; O(m³) an iter
 _PICTURE_GAP = 1e-3
 
 
+class _Default(float):
+    """A number that the caller did not choose."""
+
+
+_USUAL_GAP = _Default(STRICT_GAP)
+
+
 @decoder(
     "l1",
     guarantee="the minimiser of ‖x‖₁, with a duality gap; on an expander, ℓ1 error O(best k-term ℓ1 error)",
@@ -37,7 +44,7 @@ def l1(
     weights: Any = None,
     penalty: float | None = None,
     square_root: bool = False,
-    tolerance: float | None = None,
+    tolerance: float = _USUAL_GAP,
     max_iterations: int = 50_000,
 ) -> Estimate:
     """Basis pursuit: the x of smallest ℓ1 norm that fits.
@@ -72,7 +79,7 @@ def l21(
     weights: Any = None,
     penalty: float | None = None,
     square_root: bool = False,
-    tolerance: float | None = None,
+    tolerance: float = _USUAL_GAP,
     max_iterations: int = 50_000,
 ) -> Estimate:
     """Group basis pursuit: the x with the smallest sum of group norms that fits.
@@ -124,8 +131,8 @@ def _fidelity(problem: Problem, norm: GroupNorm, penalty: Any, square_root: Any)
 
 
 def _solve(problem: Problem, norm: GroupNorm, fidelity: Fidelity, tolerance: Any, max_iterations: int) -> Estimate:
-    if tolerance is None:
-        tolerance = _PICTURE_GAP if fidelity.exact and _in_large_basis(problem.A) else STRICT_GAP
+    if isinstance(tolerance, _Default) and fidelity.exact and _in_large_basis(problem.A):
+        tolerance = _PICTURE_GAP
     tolerance, limit = nonnegative_number("tolerance", tolerance), whole_number("max_iterations", max_iterations)
     program = Program(problem, norm, fidelity, tolerance, limit)
     answer, status = stages.solve(program)

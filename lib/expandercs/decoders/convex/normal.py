@@ -10,6 +10,8 @@ from expandercs.decoders.convex.norm import GroupNorm
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.sparse import SparseMatrix
 
+_UNDERFLOW = 1e-280
+
 
 def normal_matrix(
     A: SparseMatrix | DenseMatrix, norm: GroupNorm, diagonal: np.ndarray, v: np.ndarray | None = None
@@ -35,7 +37,8 @@ def normal_matrix(
 def factorize(normal: np.ndarray, ridge: float = 1e-15) -> Callable[[np.ndarray], np.ndarray]:
     """A solver for `normal`. Its diagonal grows by the share `ridge`, or by more if dependent rows need it."""
     diagonal = normal.diagonal().copy()
-    diagonal[diagonal == 0] = 1e-13 * diagonal.max() or 1.0
+    # A row whose squares underflow is as good as empty.
+    diagonal[diagonal < _UNDERFLOW] = max(1e-13 * diagonal.max(), _UNDERFLOW) if diagonal.any() else 1.0
     while ridge < 1:
         np.fill_diagonal(normal, diagonal * (1 + ridge))
         factor, failure = lapack.dpotrf(normal, lower=True, clean=False)

@@ -7,7 +7,7 @@ import scipy.sparse
 import expandercs as xcs
 from expandercs.decoders.fitting import uniqueness
 from expandercs.decoders.fitting.evidence import doubt, doubt_given_spread
-from expandercs.decoders.fitting.rivals import survey
+from expandercs.decoders.fitting.surveying import survey
 from expandercs.decoders.problem import Problem
 from expandercs.experiments.common.posedness import _least_load
 from expandercs.sensing.convert import as_matrix

@@ -9,12 +9,13 @@ import numpy as np
 from expandercs.decoders import registry
 from expandercs.decoders.fitting.answers import best_of, judged, nearest, refined, searched
 from expandercs.decoders.fitting.refit import polished
-from expandercs.decoders.fitting.rivals import is_small
+from expandercs.decoders.fitting.surveying import is_small
 from expandercs.decoders.fitting.units import MOST_COPIED_ENTRIES, without_units
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
 from expandercs.models.offers import offers_of
 from expandercs.sensing.bit_tests import BitTests
+from expandercs.sensing.expander import Expander
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
 
@@ -104,7 +105,7 @@ def _posterior(problem: Problem) -> Estimate:
 
 
 def _best_answer(problem: Problem) -> Estimate:
-    m, n = problem.A.shape
+    n = problem.A.shape[1]
     answers: list[Estimate] = []
     for name, options in _stages(problem):
         if not (found := _stage(problem, name, options, answers)):
@@ -116,7 +117,7 @@ def _best_answer(problem: Problem) -> Estimate:
             return replace(best_of(problem, answers), status="time_limit", message="")
         if name == _SEARCH and n <= _FEW_COLUMNS and problem.noise:
             return nearest(problem, found[0])
-        if name == "belief" and not problem.noise and found[0].learned_noise and m > _MANY_ROWS:
+        if name == "belief" and _is_last_word(problem, found[0]):
             break
     return best_of(problem, answers) if answers else Estimate(np.zeros(n), "stalled")
 
@@ -156,6 +157,12 @@ def _stages(problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
         yield _SEARCH, {}
 
 
+def _is_last_word(problem: Problem, answer: Estimate) -> bool:
+    """Whether `belief` has explained a large problem down to its noise. The other decoders would be slow and worse."""
+    explained = bool(answer.learned_noise) and problem.A.shape[0] > _MANY_ROWS
+    return explained and (not problem.noise or (isinstance(problem.A, Expander) and answer.status == "unverified"))
+
+
 def _is_stored_graph(A: Matrix) -> bool:
     return isinstance(A, SparseMatrix) and A.shape[1] * (A.degree or 0) <= _MOST_STORED_EDGES
 
@@ -173,7 +180,7 @@ def _stage(problem: Problem, name: str, options: dict[str, Any], earlier: list[E
     except np.linalg.LinAlgError:
         # One decoder's numerical breakdown is no reason to lose the others' answers.
         return []
-    if name == "belief" and not problem.noise:
+    if name == "belief" and (not problem.noise or _is_last_word(problem, answer)):
         return [answer]
     if name == "minmax" and not problem.noise and answer.status == "converged":
         x = answer.x if np.all(answer.lower == answer.upper) else polished(problem, answer.x)

@@ -9,12 +9,15 @@ import numpy as np
 from expandercs.decoders.fitting.codes import nonzeros, support_cost
 from expandercs.decoders.fitting.evidence import CONFIRMED, beyond_luck, doubt
 from expandercs.decoders.fitting.refit import fewest_entries, nearest_fit, polished, refit
-from expandercs.decoders.fitting.rivals import SAMPLED_ENTRIES, Survey, is_small, survey
+from expandercs.decoders.fitting.rivals import Survey
+from expandercs.decoders.fitting.surveying import SAMPLED_ENTRIES, is_small, survey
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.models.offers import offers_of
+from expandercs.sensing.expander import Expander
 
 _MOST_SWEEPS = 3
-_MOST_SWEPT_ENTRIES = 5000
+# Sweeps mend confusions between columns that are alike, of which a large random expander has none.
+_MOST_SWEPT_ENTRIES, _MOST_SWEPT_IN_EXPANDERS = 5000, 200
 
 
 def judged(
@@ -73,9 +76,10 @@ def refined(problem: Problem, answer: Estimate, others: Sequence[np.ndarray]) ->
 
 def _swept(problem: Problem, x: np.ndarray) -> np.ndarray:
     """Improve a large answer by searching around a few of its entries at a time."""
+    most = _MOST_SWEPT_IN_EXPANDERS if isinstance(problem.A, Expander) else _MOST_SWEPT_ENTRIES
     for _ in range(_MOST_SWEEPS):
         support = np.flatnonzero(x)
-        if len(support) > min(_MOST_SWEPT_ENTRIES, len(problem.y) / 2):
+        if len(support) > min(most, len(problem.y) / 2):
             break
         for free in np.array_split(support, len(support) // SAMPLED_ENTRIES + 1):
             if problem.out_of_time():

@@ -16,7 +16,8 @@ import numpy as np
 from expandercs.decoders.fitting import uniqueness
 from expandercs.decoders.fitting.codes import log_choose, nonzeros, support_cost, surprise
 from expandercs.decoders.fitting.refit import polished
-from expandercs.decoders.fitting.rivals import CROWDED, SAMPLED_ENTRIES, Survey, is_small, survey
+from expandercs.decoders.fitting.rivals import CROWDED, Survey
+from expandercs.decoders.fitting.surveying import SAMPLED_ENTRIES, is_small, survey
 from expandercs.decoders.problem import Problem
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.expander import Expander

@@ -25,7 +25,7 @@ def draw(table: pd.DataFrame, pictures: Mapping[str, np.ndarray]) -> Figure:
         above,
         [[pictures.get(f"{image}_{method}") for image in images.image] for method in ("original", *METHOD_STYLES)],
         column_titles=[f"{row.image} ({_GROUPS[row.tuned_on]})" for row in images.itertuples()],
-        row_labels=["original", *(f"{look['label']}, m = {shown.rate.max():g} n" for look in METHOD_STYLES.values())],
+        row_labels=["original", *(f"{look['label']}\nm = {shown.rate.max():g} n" for look in METHOD_STYLES.values())],
         notes=[[""] * len(images), *([notes[method, image] for image in images.image] for method in METHOD_STYLES)],
     )
 

@@ -12,7 +12,7 @@ from expandercs.sensing.matrix import Matrix
 
 # Up to this many rows, least squares is cheap enough to try on a doubtful support.
 _FEW_ROWS = 2000
-_CROWDED = 0.8
+_CROWDED, _UNLIKELY = 0.8, 1e-3
 # As a share of ‖x‖. A longer move shows that the messages went astray, as they do on a blur.
 _LONGEST_MOVE = 0.07
 _LUCK = "the answer fits within the bound, but so many nonzeros could fit this well by chance"
@@ -24,6 +24,9 @@ def likely_support(probability: np.ndarray, A: Matrix, insist: bool = False) -> 
     m, n = A.shape
     expected = probability.sum()
     room = n if n <= m else int(min((expected + m) / 2, 2 * expected + 10, m - 1))
+    # For any t, the `room` likeliest entries hold at most room · t + Σ (p − t)⁺. That spares most calls the sorting.
+    if not insist and np.minimum(probability, _UNLIKELY).sum() - room * _UNLIKELY >= 0.5:
+        return None
     support = np.flatnonzero(probability > 1e-5)
     if len(support) > room:
         support = support[largest(probability[support], room)]

@@ -109,7 +109,10 @@ class Messages:
     def _update_at_once(self, entries: np.ndarray, settings: tuple, pieces: int) -> None:
         """Threads read the same sums, and their changes are added afterwards in a fixed order."""
         cuts = np.arange(pieces + 1) * len(entries) // pieces
-        ends = [0, *np.add.reduceat(self._degrees.take(entries), cuts[:-1]).cumsum().tolist()]
+        if degree := self.A.degree:
+            ends = (cuts * degree).tolist()
+        else:
+            ends = [0, *np.add.reduceat(self._degrees.take(entries), cuts[:-1]).cumsum().tolist()]
         rows, steps = np.empty(ends[-1], dtype=np.int32), np.empty((ends[-1], 2))
 
         def update(start: int, stop: int) -> None:

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import expandercs as xcs
-from benchmarks.bench_belief import FIRST_SEED
 from benchmarks.table import duration
 
 TITLE = "Calibration of `belief`"
+FIRST_SEED = 20_000
 N, NONZEROS, LEAST_CASES = 50_000, 1000, 100
 # The noise as a function of the factor, the measurements, and the nonzero values.
 CASES: list[tuple[Callable[[float], xcs.Noise], int, Callable[[np.random.Generator], np.ndarray]]] = [

@@ -21,12 +21,16 @@ _LIMIT = 0.2
 _LEARNING_CELLS, _PROBE, _LONGEST_STEP = 60_000, 0.15, 0.4
 
 
-def learnable(posed: Posed) -> list[str]:
-    """The fields of the rows on which a factor is learned."""
+def first_factors(posed: Posed) -> dict[str, float]:
+    """The fields of the rows on which a factor is learned, and where each factor starts."""
     prior, rows = posed.prior[0], posed.rows
     names = [name for name in ("sd", "relative") if posed.kind == AMOUNTS and prior[f"{name}_width"]]
     names += [name for name in ("background", "false_positive", "false_negative") if rows[name].any()]
-    return names + ["wrong"] * bool(np.isfinite(rows["wrong"]).any())
+    factors = dict.fromkeys(names + ["wrong"] * bool(np.isfinite(rows["wrong"]).any()), 1.0)
+    if "background" in factors:
+        # Too low a start would be made up for by small entries, which EM is slow to give back.
+        factors["background"] = float(np.clip(np.median(rows["y"]) / rows["background"].mean(), 1.0, 2.5))
+    return factors
 
 
 def with_factors(rows: np.ndarray, factors: dict[str, float]) -> np.ndarray:

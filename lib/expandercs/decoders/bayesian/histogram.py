@@ -25,7 +25,9 @@ class Histogram:
         self.amounts = np.array(edges[:-1]) + self.widths / 2
         self._log_uniform = self.widths / np.maximum(self.amounts, faint)
         self._log_uniform /= self._log_uniform.sum()
-        self.weights = self._log_uniform.copy()
+        # Small amounts and noise can stand in for each other, and EM is slow to trade them. So start with few.
+        self.weights = self._log_uniform * self.amounts**2 / (self.amounts**2 + (3 * faint) ** 2)
+        self.weights /= self.weights.sum()
         logs, places = np.log(self.amounts), np.arange(len(self.amounts))
         near = np.exp(-np.square(places[:, None] - places) * 2.5)
         wide = np.exp(-np.square((logs[:, None] - logs) / _WIDE) / 2) * self._log_uniform[:, None]

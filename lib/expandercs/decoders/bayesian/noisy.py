@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from expandercs.decoders.bayesian.cells import learnable, resolves
+from expandercs.decoders.bayesian.cells import first_factors, resolves
 from expandercs.decoders.bayesian.discrete import DiscretePropagation
 from expandercs.decoders.bayesian.likelihood import YES_NO
 from expandercs.decoders.bayesian.messages import Messages
@@ -45,7 +45,7 @@ def under_noise_model(problem: Problem, noise: Noise, most_sweeps: int, attempts
 
 def _posterior(problem: Problem, posed: Posed, most_sweeps: int, attempts: int | None) -> Posterior:
     """Of the kinds of message that can serve, the one that predicts the readings best."""
-    factors, runs = dict.fromkeys(learnable(posed), 1.0), _Runs(most_sweeps)
+    factors, runs = first_factors(posed), _Runs(most_sweeps)
     adds_up = posed.graph.values.min(initial=0.0) >= 0
     surely_positive = adds_up and problem.nonnegative
 
@@ -60,13 +60,9 @@ def _posterior(problem: Problem, posed: Posed, most_sweeps: int, attempts: int |
         runs.add(_discrete, problem, posed, factors)
         # Noise finer than any grid leaves little doubt about the support, and there Gaussian messages do well.
         if not resolves(posed, runs.best.factors):
-            runs.add(
-                _gaussian,
-                problem,
-                posed,
-                replace(_STARTS[0], shape="heavy"),
-                np.flatnonzero(runs.best.moments[0] > _UNLIKELY),
-            )
+            likely = np.flatnonzero(runs.best.moments[0] > _UNLIKELY)
+            runs.add(_gaussian, problem, posed, replace(_STARTS[0], shape="heavy"), likely)
+        # Grids that explain nothing have diverged.
         elif np.mean(runs.best.rows[0]) > 0.5 and posed.kind != YES_NO:
             runs.add(_gaussian, problem, posed, _STARTS[0], _possible(posed))
     return runs.best

@@ -20,7 +20,11 @@ from expandercs.decoders.problem import Estimate, Problem
 from expandercs.noise import Noise
 from expandercs.sensing.sparse import SparseMatrix
 
-_STARTS = tuple(Start(shape, 0.3, 0.2, em_steps=3) for shape in ("bell", "gaussian", "heavy", "sharp"))
+# Under strong noise EM is slow to shed small entries, so the simplest slabs start with few.
+_STARTS = tuple(
+    Start(shape, load, 0.2, em_steps=3)
+    for shape, load in (("bell", 0.3), ("gaussian", 0.08), ("heavy", 0.3), ("sharp", 0.08))
+)
 # In nats. A mixture must earn its parameters, or it would fill up with amounts too small to tell from zero.
 _PARAMETER_COST = 2.0
 # Grids are laid anew when a level has moved by this factor, but only so often.

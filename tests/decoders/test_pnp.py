@@ -18,6 +18,8 @@ from expandercs import threads
 from expandercs.decoders.denoising.patches import denoise_image
 from expandercs.decoders.denoising.total_variation import denoise_total_variation
 from expandercs.decoders.denoising.windows import denoise_trace
+from expandercs.signals import photographs
+from expandercs.signals.datasets import ecg
 
 
 @cache
@@ -76,12 +78,12 @@ def test_the_image_denoiser_equals_its_plain_form(shape):
 @pytest.mark.parametrize("n", [1, 7, 500, 9001])
 def test_the_trace_denoiser_keeps_what_is_far_above_the_noise(n):
     signal = np.random.default_rng(0).standard_normal(n)
-    np.testing.assert_allclose(denoise_trace(signal, 1e-5), signal, atol=1e-4)
+    np.testing.assert_allclose(denoise_trace(signal, 1e-5, turn=10), signal, atol=1e-4)
 
 
 def test_the_trace_denoiser_removes_most_of_the_noise():
     signal, noise = trace(9000), 0.1 * np.random.default_rng(0).standard_normal(9000)
-    assert np.std(denoise_trace(signal + noise, 0.1) - signal) < 0.03
+    assert np.std(denoise_trace(signal + noise, 0.1, turn=10) - signal) < 0.03
 
 
 def test_total_variation_agrees_with_scikit_image():
@@ -99,6 +101,22 @@ def test_auto_recovers_traces_and_images_of_any_size(signal, most):
     assert (result.decoder, result.status, result.converged, result.failed) == ("pnp", "approximate", False, False)
     assert error(result, signal) < most
     assert result.residual < 1e-3
+
+
+@pytest.mark.parametrize(("rate", "least"), [(0.3, 35.5), (0.1, 27.0)])
+def test_photographs_reach_their_stated_quality(rate, least):
+    images = [photographs.photograph(name, 256) for name in ("camera", "astronaut", "coins")]
+    A = sketcher(images[0], rate)
+    assert np.mean([-10 * np.log10(np.mean((recover(A, x).x - x.ravel()) ** 2)) for x in images]) > least
+
+
+def test_windows_of_an_ecg_come_back_together_as_they_do_alone():
+    recording = ecg.stand_in()
+    assert recording.shape == (ecg.SAMPLES,)
+    windows, A = recording[:2048].reshape(4, 512), xcs.expander(154, 512, d=8)
+    together = xcs.recover(A, A @ windows.T, model=xcs.Compressible(512))
+    np.testing.assert_array_equal(together.x[:, 2], recover(A, windows[2]).x)
+    assert np.linalg.norm(together.x.T - windows) < 0.08 * np.linalg.norm(windows)
 
 
 def test_it_beats_l1_on_wavelets_and_total_variation():

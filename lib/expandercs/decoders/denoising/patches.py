@@ -20,7 +20,7 @@ THRESHOLD = 2.7
 # Of the 64 ways to cut the image into patches, each pass takes this many, spread as evenly as a lattice allows.
 _SHIFTS = 8
 # In the first turns only the coarse shape is at stake, and one pass over half of those shifts does as well.
-_ROUGH_TURNS = 8
+ROUGH_TURNS = 8
 _TILE_HEIGHT, _TILE_WIDTH = 128, 256
 _LANES = 32
 _FAST = {"contract", "nsz", "arcp"}
@@ -41,7 +41,7 @@ def denoise_image(noisy: np.ndarray, sigma: float, turn: int) -> np.ndarray:
     channels = np.empty((count, height * width), dtype=np.float32)
     split(_to_channels, height * width, noisy.size / 4, values, centre, _opponent(count) / sigma, channels)
     image = channels.reshape(count, height, width)
-    if turn < _ROUGH_TURNS:
+    if turn < ROUGH_TURNS:
         image = _filtered(image, None, turn, stride=2)
     else:
         image = _filtered(image, _filtered(image, None, turn), turn + 3)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 
 from expandercs.compiled import kernel
-from expandercs.decoders.denoising.patches import THRESHOLD, mirrored
+from expandercs.decoders.denoising.patches import ROUGH_TURNS, THRESHOLD, mirrored
 from expandercs.threads import split
 
 _LENGTHS = (16, 64)
@@ -24,15 +24,15 @@ _STRETCH = 4096
 _PRODUCT_SIZE = 2**18
 
 
-def denoise_trace(noisy: np.ndarray, sigma: float, turn: int = 0) -> np.ndarray:
-    """A vector without white noise of standard deviation `sigma`. `turn` shifts the windows."""
-    centre = noisy[len(noisy) // 2]
-    trace = ((noisy - centre) / sigma).astype(np.float32)
-    pilot, result = np.empty_like(trace), np.empty_like(trace)
-    stretches, work = -(-len(trace) // _STRETCH), 40 * len(trace)
-    split(_filter_stretches, stretches, work, trace, trace, False, turn, _transforms(), pilot)
-    split(_filter_stretches, stretches, work, trace, pilot, True, turn + 1, _transforms(), result)
-    return np.multiply(result, sigma, dtype=np.float64) + centre
+def denoise_trace(noisy: np.ndarray, sigma: float, turn: int) -> np.ndarray:
+    """A vector without white noise of standard deviation `sigma`. `turn` is as in `denoise_image`."""
+    pilot, result = np.empty_like(noisy), np.empty_like(noisy)
+    stretches, work = -(-len(noisy) // _STRETCH), 40 * len(noisy)
+    split(_filter_stretches, stretches, work, noisy, noisy, False, sigma, turn, _transforms(), pilot)
+    if turn < ROUGH_TURNS:
+        return pilot
+    split(_filter_stretches, stretches, work, noisy, pilot, True, sigma, turn + 1, _transforms(), result)
+    return result
 
 
 @cache
@@ -47,15 +47,16 @@ def _filter_stretches(
     noisy: np.ndarray,
     pilot: np.ndarray,
     wiener: bool,
+    sigma: float,
     turn: int,
     transforms: tuple[np.ndarray, ...],
     result: np.ndarray,
 ) -> None:
     margin = len(transforms[-1])
     for first in range(start * _STRETCH, stop * _STRETCH, _STRETCH):
-        size = min(_STRETCH, len(noisy) - first)
-        samples = _extended(noisy, first - margin, size + 2 * margin)
-        pilot_samples = _extended(pilot, first - margin, size + 2 * margin) if wiener else samples
+        size, centre = min(_STRETCH, len(noisy) - first), noisy[first]
+        samples = _extended(noisy, first - margin, size + 2 * margin, centre, sigma)
+        pilot_samples = _extended(pilot, first - margin, size + 2 * margin, centre, sigma) if wiener else samples
         sums, weights = np.zeros_like(samples), np.zeros_like(samples)
         for transform in transforms:
             length = len(transform)
@@ -68,14 +69,15 @@ def _filter_stretches(
                 weight = _shrink(coefficients, pilots, wiener)
                 _overlap_add(coefficients @ transform, weight, places, sums, weights)
         for sample in range(size):
-            result[first + sample] = sums[margin + sample] / weights[margin + sample]
+            result[first + sample] = centre + sigma * (sums[margin + sample] / weights[margin + sample])
 
 
 @kernel
-def _extended(trace: np.ndarray, first: int, size: int) -> np.ndarray:
-    samples = np.empty(size, np.float32)
+def _extended(trace: np.ndarray, first: int, size: int, centre: float, sigma: float) -> np.ndarray:
+    """Samples in single precision and in units of σ. The trace is mirrored at its ends."""
+    samples, scale = np.empty(size, np.float32), 1 / sigma
     for sample in range(size):
-        samples[sample] = trace[mirrored(first + sample, len(trace))]
+        samples[sample] = scale * (trace[mirrored(first + sample, len(trace))] - centre)
     return samples
 
 

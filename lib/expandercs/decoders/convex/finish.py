@@ -22,7 +22,9 @@ class Finisher:
     def __init__(self, program: Program, metric: Metric, sparse: Candidate | None) -> None:
         self.program, self.metric, self.sparse = program, metric, sparse
         self.dense = not program.exact
-        self.review_below, self.repair_below = 3e-3, program.tolerance
+        # Any iterate looks sparse until it fits well beyond the best sparse x so far.
+        self.review_below = 3e-3 if sparse else float(np.clip(program.best.misfit / 30, 1e-5, 3e-3))
+        self.repair_below = program.tolerance
 
     def __call__(
         self, iterate: Candidate, product: np.ndarray, u: np.ndarray, correlation: np.ndarray

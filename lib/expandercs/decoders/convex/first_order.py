@@ -27,6 +27,8 @@ _LONGEST_RUN = 0.36
 _IMBALANCE = 3.0
 # Stable steps never grow by this factor within a run.
 _BLOW_UP = 1.5
+# A run starts from an x with up to this share of m nonzeros, if it leaves a share of y between these.
+_HEAD, _LEAST_TAIL, _MOST_TAIL = 0.5, 1e-4, 0.1
 # The share of the step-size limit that goes to e.
 _NOISE_SHARE = 0.2
 
@@ -82,6 +84,12 @@ class _Method:
         primal = np.linalg.norm(metric.half(program.y)) * np.sqrt(max(1.0, n / m))
         self.balance = 0.7 * np.sqrt(program.norm.weights**2 @ metric.steps) / primal
         self.balance_limits = (1e-3 * self.balance, 1e5 * self.balance)
+        head = program.best
+        if program.exact and _LEAST_TAIL < head.misfit < _MOST_TAIL and np.count_nonzero(head.x) < _HEAD * m:
+            # What x has left to travel is the tail, and finding its scale by restarts would take half of the run.
+            self.anchor.x[:], self.anchor.product[:] = head.x, program.A.forward(head.x)
+            self.now.all[:] = self.anchor.all
+            self.balance *= 0.7 / head.misfit
         self._begin_run()
 
     def _work_on(self, groups: np.ndarray | None) -> None:

@@ -3,8 +3,8 @@
 - Noise: the bound is the true ‖e‖₂, and our options are the defaults. spgl1 is stopped at the first iteration whose
   objective and fit are right to 10⁻⁶. No y has a zero, so there is nothing to screen. Rows at n = 10⁶ are at 30 dB, and
   the others are geometric means over 20, 30 and 40 dB.
-- Tail: a dense Gaussian tail has 1% of the signal's length. Without noise, spgl1 has its defaults, and we have
-  `tolerance=1e-3`, which must give an objective and a residual no larger than spgl1's.
+- Tail: a dense Gaussian tail has 1% of the signal's length. Without noise, spgl1 has its defaults, and we have the
+  loosest tolerance at which our objective and our residual are no larger than spgl1's.
 - Penalty: at 30 dB, both sides reach a relative duality gap of 10⁻⁶. Times are geometric means over penalties of 1/10
   and 1/100 of the one that gives x = 0, and the peer is the faster of skglm and celer on each.
 """
@@ -78,14 +78,19 @@ def with_bound(shape: Shape, snr_db: float, tail: float = 0.0) -> list[float]:
 
 def with_tail(shape: Shape) -> Comparison:
     A, y, _ = instance(shape, None, 0.01)
-    ours, theirs = partial(solve, A, y, shape.g, tolerance=1e-3), partial(peers.spgl1_report, A.tocsc(), y, shape.g)
-    (result, our_time), ((x, _), peer_time) = timed(ours), timed(theirs)
-    if peer_time < 2.5:
-        our_time, peer_time = race(ours, theirs, warm=False)
-    excess = peers.group_lengths(result.x, shape.g).sum() / peers.group_lengths(x, shape.g).sum() - 1
+    theirs = partial(peers.spgl1_report, A.tocsc(), y, shape.g)
+    (x, _), peer_time = timed(theirs)
     residual = np.linalg.norm(y - A @ x) / np.linalg.norm(y)
-    remark = f"objective {excess:+.0e} relative to spgl1's; residual {result.residual:.0e} against {residual:.0e}"
-    remark += "" if excess <= 0 and result.residual <= residual else "; less accurate"
+    for tolerance in (1e-2, 1e-3, 1e-4, 1e-5):
+        ours = partial(solve, A, y, shape.g, tolerance=tolerance)
+        result, our_time = timed(ours)
+        excess = peers.group_lengths(result.x, shape.g).sum() / peers.group_lengths(x, shape.g).sum() - 1
+        if matched := excess <= 0 and result.residual <= residual:
+            break
+    if peer_time < 2:
+        our_time, peer_time = race(ours, theirs, budget=2, warm=False)
+    remark = f"tolerance {tolerance:g}; objective {excess:+.0e} relative to spgl1's"
+    remark += "" if matched else "; less accurate"
     return Comparison(f"Tail, {shape}", our_time, "spgl1", peer_time, remark=remark)
 
 

@@ -88,5 +88,5 @@ def updates(kind: str) -> Comparison:
     ours, peer = race(
         partial(sketch.update, indices, changes), lambda: np.add.at(y, rows, np.repeat(changes, sketch.d))
     )
-    remark = f"on {thread_count()} threads"
+    remark = f"threads: {thread_count()}"
     return Comparison(f"`Sketch`, 10⁶ {kind} updates", ours, "np.add.at", peer, peak_mb(update_once, kind), remark)

@@ -96,6 +96,7 @@ def l21(
 def _group_norm(problem: Problem, weights: Any) -> GroupNorm:
     """The model's groups as a partition: an entry in no group becomes a group of its own, with weight 1."""
     n, groups = problem.A.shape[1], offers_of(problem.model).groups
+    assert groups is not None
     pointers, members = (np.asarray(part, dtype=np.int64) for part in (groups.pointers, groups.members))
     weights = _checked_weights(weights, len(pointers) - 1)
     if len(members) < n:

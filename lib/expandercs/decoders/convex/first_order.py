@@ -103,7 +103,8 @@ class _Method:
             self.A, self.norm = Columns(program.A, entries).part, program.norm.part(groups)
             self.group_steps = metric.steps[groups]
         self.entry_steps = metric.entry_steps[self.entries]
-        self.now, self.new, self.anchor = (_State(*self.A.shape, not program.exact) for _ in range(3))
+        m, n = self.A.shape
+        self.now, self.new, self.anchor = (_State(m, n, not program.exact) for _ in range(3))
 
     def widened(self, state: _State) -> tuple[np.ndarray, np.ndarray]:
         """x and Aᵀu for all columns."""

@@ -25,8 +25,10 @@ def column_energies(A: Matrix) -> np.ndarray:
         return np.einsum("ij,ij->j", A.array, A.array, dtype=np.float64)
     if isinstance(A, SeededMatrix):
         return np.ones(A.shape[1])
-    rng = np.random.default_rng(0)
-    return sum(A.adjoint_product(rng.standard_normal(A.shape[0])) ** 2 for _ in range(_PROBES)) / np.float64(_PROBES)
+    rng, energies = np.random.default_rng(0), np.zeros(A.shape[1])
+    for _ in range(_PROBES):
+        energies += A.adjoint_product(rng.standard_normal(A.shape[0])) ** 2 / _PROBES
+    return energies
 
 
 def shared_energies(A: Matrix) -> np.ndarray:
@@ -49,7 +51,7 @@ def default_penalty(A: Matrix, norm: GroupNorm) -> float:
         # Only the positive correlations count, and their number is binomial. For a large group it is near its mean.
         counts = range(1, size + 1)
         mixed = (comb(size, count) / 2**size * _idle_risk(thresholds, count) for count in counts)
-        idle = sum(mixed, np.float64(0)) if size <= 32 else _idle_risk(thresholds, size // 2)
+        idle = sum(mixed, 0 * idle) if size <= 32 else _idle_risk(thresholds, size // 2)
     recoverable = (share * size - idle) / (size + thresholds**2 - idle)
     typical = np.sqrt(shared_energies(A).mean()) or 1.0
     return float(thresholds[recoverable >= _REACH * recoverable.max()][-1] * typical / np.sqrt(m) / norm.weights.mean())

@@ -17,7 +17,8 @@ def test_products_are_scipys_on_any_number_of_threads(monkeypatch):
     for count in (1, 3):
         monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", count)
         A = as_matrix(matrix)
-        assert (tiled := for_many_products(A)) is not A
+        tiled = for_many_products(A)
+        assert tiled is not A
         products.append(np.concatenate([tiled.forward(x), tiled.adjoint_product(r)]))
     np.testing.assert_array_equal(*products)
     np.testing.assert_allclose(products[0], np.concatenate([matrix @ x, matrix.T @ r]), atol=1e-12)

@@ -1,6 +1,7 @@
 """Each photograph above its recoveries, and PSNR and SSIM against m/n."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,9 +32,8 @@ def draw(table: pd.DataFrame, pictures: Mapping[str, np.ndarray]) -> Figure:
 
     means = table.groupby(["tuned_on", "variant", "rate"])[["mean_psnr", "mean_ssim"]].mean()
     groups = list(images.tuned_on.unique())
-    for half, (column, name) in zip(
-        below.subfigures(1, 2), (("mean_psnr", "Mean PSNR (dB)"), ("mean_ssim", "Mean SSIM")), strict=True
-    ):
+    halves: Any = below.subfigures(1, 2)
+    for half, (column, name) in zip(halves, (("mean_psnr", "Mean PSNR (dB)"), ("mean_ssim", "Mean SSIM")), strict=True):
         panels = np.atleast_1d(half.subplots(1, len(groups), sharey=True))
         for axes, group in zip(panels, groups, strict=True):
             for method, look in METHOD_STYLES.items():

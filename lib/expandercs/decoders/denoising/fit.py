@@ -73,6 +73,8 @@ class Fit:
         self.sigma, self.iterations, self.diverged = 0.0, 0, False
         # The residual with Onsager's term: about what each row's would be, had x not been fitted to that row.
         self._cavity = np.zeros(m)
+        # The variance of each entry's error, which matters only under noise.
+        self._tau, self._least_sigma = 0.0, np.inf
         self._use(held_out, noise)
 
     def step(self) -> None:
@@ -170,7 +172,6 @@ class Fit:
         self._set_shares(self._used.astype(np.float64))
         self._fit_levels()
         if not self._exact:
-            # The variance of each entry's error.
             self._tau = typical_error(self.residual[self._used], self.readings.energy[self._used])
             for _ in range(3):
                 self._reweigh(self.residual, _LEAST_SHARE)

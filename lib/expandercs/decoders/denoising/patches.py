@@ -35,20 +35,17 @@ def denoise_image(noisy: np.ndarray, sigma: float, turn: int) -> np.ndarray:
     overwritten, which spares a large image the time that fresh memory takes.
     """
     height, width = noisy.shape[:2]
-    count = noisy.size // (height * width)
+    colours = noisy.reshape(height * width, -1).T
+    count, pixels = colours.shape
     # The kernels work in single precision and in units of σ.
-    values, centre = noisy.reshape(-1), float(noisy[height // 2, width // 2].flat[0])
-    channels = np.empty((count, height * width), dtype=np.float32)
-    split(_to_channels, height * width, noisy.size / 4, values, centre, _opponent(count) / sigma, channels)
-    image = channels.reshape(count, height, width)
+    image, centre = np.empty((count, height, width), dtype=np.float32), float(colours[0, pixels // 2])
+    split(_mix, pixels, noisy.size / 4, colours, centre, _opponent(count) / sigma, 0.0, image.reshape(count, -1))
     if turn < ROUGH_TURNS:
         image = _filtered(image, None, turn, stride=2)
     else:
         image = _filtered(image, _filtered(image, None, turn), turn + 3)
-    split(
-        _to_pixels, height * width, noisy.size / 4, image.reshape(count, -1), centre, _opponent(count) * sigma, values
-    )
-    return values.reshape(noisy.shape)
+    split(_mix, pixels, noisy.size / 4, image.reshape(count, -1), 0.0, _opponent(count).T * sigma, centre, colours)
+    return colours.T.reshape(noisy.shape)
 
 
 @cache
@@ -66,39 +63,21 @@ def _filtered(channels: np.ndarray, pilot: np.ndarray | None, turn: int, stride:
 
 
 @kernel
-def _to_channels(
-    start: int, stop: int, values: np.ndarray, centre: float, mixing: np.ndarray, channels: np.ndarray
+def _mix(
+    start: int, stop: int, source: np.ndarray, removed: float, mixing: np.ndarray, added: float, target: np.ndarray
 ) -> None:
-    count = len(mixing)
-    if count == 1:
+    """target = mixing @ (source − removed) + added, in the given columns."""
+    if len(mixing) == 1:  # Without inner loops, this becomes vector instructions.
         scale = mixing[0, 0]
         for pixel in range(np.uint64(start), np.uint64(stop)):
-            channels[0, pixel] = scale * (values[pixel] - centre)
+            target[0, pixel] = scale * (source[0, pixel] - removed) + added
         return
-    for pixel in range(start, stop):
-        for channel in range(count):
+    for pixel in range(np.uint64(start), np.uint64(stop)):
+        for row in range(len(mixing)):
             total = 0.0
-            for colour in range(count):
-                total += mixing[channel, colour] * (values[np.uint64(pixel * count + colour)] - centre)
-            channels[channel, np.uint64(pixel)] = total
-
-
-@kernel
-def _to_pixels(
-    start: int, stop: int, channels: np.ndarray, centre: float, mixing: np.ndarray, values: np.ndarray
-) -> None:
-    count = len(mixing)
-    if count == 1:
-        scale = mixing[0, 0]
-        for pixel in range(np.uint64(start), np.uint64(stop)):
-            values[pixel] = scale * channels[0, pixel] + centre
-        return
-    for pixel in range(start, stop):
-        for colour in range(count):
-            total = 0.0
-            for channel in range(count):
-                total += mixing[channel, colour] * channels[channel, np.uint64(pixel)]
-            values[np.uint64(pixel * count + colour)] = total + centre
+            for column in range(len(mixing)):
+                total += mixing[row, column] * (source[column, pixel] - removed)
+            target[row, pixel] = total + added
 
 
 @kernel

@@ -21,6 +21,7 @@ from expandercs.models.offers import offers_of
 _PROGRESS = 0.9
 # A level of noise that is to be learned is tried at these shares of the held-out residual's variance.
 _NOISE_SHARES = (0.0, 0.1, 0.25, 0.45, 0.7)
+# Levels whose held-out misfits differ by less than this factor count as equally good.
 _TIE = 1.02
 
 _DIVERGED = "the iterates grew; check that the denoiser removes noise of the given σ and keeps the signal"
@@ -129,7 +130,8 @@ class _Run:
         unit = 1.0 if level == "sd" else float(np.mean(np.square(self.readings.y[rows]))) or 1.0
         best, least = fits, np.inf
         for share in _NOISE_SHARES:
-            noise = replace(fits[0].noise, **{level: float(np.sqrt(share * variance / unit))})
+            changed: dict[str, Any] = {level: float(np.sqrt(share * variance / unit))}
+            noise = replace(fits[0].noise, **changed)
             fits = [fit.branch(fit.held_out, noise) for fit in fits]
             for fit in fits:
                 fit.iterations = spent  # Every level gets the same steps.

@@ -46,7 +46,11 @@ def working_set(program: Program, start: Candidate | None = None) -> Candidate |
             x[columns.entries], residual = columns.fit(program.y, x[columns.entries], program.misfit)
             misfit = program.misfit(residual)
             if misfit <= 10 * program.resolution:
-                return _certified(program, x, u, columns)
+                unproven = _cleaned(program, x, columns)
+                del columns
+                return _certified(program, *unproven, u) if unproven else None
+            # In a batch, a hundred problems may wait together for the next product, and must not all hold copies.
+            del columns
             if not norm.nonnegative or x.min() >= 0:
                 program.offer(Candidate(x, program.best.dual, misfit, 1.0))
             if misfit > (0.5 if start else 0.9) * before:
@@ -62,21 +66,24 @@ def working_set(program: Program, start: Candidate | None = None) -> Candidate |
     return None
 
 
-def _certified(program: Program, x: np.ndarray, u: np.ndarray, columns: Columns) -> Candidate | None:
+def _cleaned(program: Program, x: np.ndarray, columns: Columns) -> tuple[Candidate, np.ndarray] | None:
+    """x without its rounding errors and A x, if it still fits."""
+    values = x[columns.entries]
+    values[np.abs(values) <= max(1e-11, program.resolution) * np.abs(values).max()] = 0.0
+    x[columns.entries] = values = program.norm.binding(values)
+    product = columns.part.forward(values)
+    unproven = Candidate(x, np.zeros(len(product)), program.misfit(program.y - product), 1.0)
+    return (unproven, product) if unproven.misfit <= program.fit_tolerance else None
+
+
+def _certified(program: Program, unproven: Candidate, product: np.ndarray, u: np.ndarray) -> Candidate:
     """Seek u with (Aᵀu)_g = w_g x_g / ‖x_g‖ on the support of x and ‖(Aᵀu)_g‖ < w_g off it (Fuchs 2004).
 
     Each round moves u as little as it can to meet the equations, then adds equations that pin the violated
     constraints just inside their bounds.
     """
-    norm, values = program.norm, x[columns.entries]
-    values[np.abs(values) <= max(1e-11, program.resolution) * np.abs(values).max()] = 0.0
-    x[columns.entries] = values = norm.binding(values)
-    product, lengths = columns.part.forward(values), norm.lengths(x)
-    unproven = Candidate(x, np.zeros(len(u)), program.misfit(program.y - product), 1.0)
-    if unproven.misfit > program.fit_tolerance:
-        return None
     program.offer(unproven)
-
+    norm, x, lengths = program.norm, unproven.x, program.norm.lengths(unproven.x)
     goal, pinned = min(program.tolerance, max(STRICT_GAP, program.resolution)), np.flatnonzero(lengths > 0)
     entries = norm.entries_of(pinned)
     targets = x[entries] * np.repeat(norm.weights[pinned] / lengths[pinned], norm.sizes[pinned])
@@ -84,11 +91,11 @@ def _certified(program: Program, x: np.ndarray, u: np.ndarray, columns: Columns)
     precise = len(entries) <= 0.2 * len(u)
     for _ in range(_MOST_ROUNDS):
         program.begin_iteration()
-        if not np.array_equal(entries, columns.entries):
-            columns = Columns(program.A, entries, program.check_time)
+        columns = Columns(program.A, entries, program.check_time)
         change = targets - columns.part.adjoint_product(u)
         error = 0.01 * goal * np.linalg.norm(targets) if precise else 0.03 * np.linalg.norm(change)
         u = u + columns.lift(change, error)
+        del columns
         correlation = program.A.adjoint_product(u)
         loads = norm.loads(correlation)
         loads[pinned] = 0.0

@@ -102,6 +102,9 @@ def split(kernel: Callable[..., Any], count: int, work: float, *arguments: Any) 
 
     `work` is the rough number of element operations in all. The result must not depend on where the ranges end.
     """
+    if work < 2 * _WORK_PER_THREAD:
+        kernel(0, count, *arguments)
+        return
     parts = int(max(1, min(thread_count(), count, work // _WORK_PER_THREAD)))
     ends = [count * part // parts for part in range(parts + 1)]
     others = [_pool().submit(kernel, ends[part], ends[part + 1], *arguments) for part in range(1, parts)]

@@ -1,6 +1,7 @@
 """One variable of a MATLAB file, or one field of a struct in it."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO, Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def read_mat(path: StrPath, layout: Layout, fits: Fits) -> Any:
         def load(name: str) -> Any:
             source = listed[name][2]
             source.seek(0)
-            return scipy.io.loadmat(source, variable_names=[name])[name]
+            return scipy.io.loadmat(source, variable_names=[name], spmatrix=False)[name]
 
         # A struct shows its fields only when it is loaded whole, so that is left until no plain variable serves.
         fields: dict[str, Any] = {}
@@ -55,8 +56,10 @@ def _variables(file: IO[bytes]) -> Iterator[tuple[str, Shape, str, IO[bytes]]]:
         found: list[Any] = [(*entry, file) for entry in scipy.io.whosmat(file)]
     except TypeError:
         # SciPy cannot list an object, such as a string or a table, so each variable is listed on its own.
-        parts = scipy.io.matlab.varmats_from_mat(file)
-        found = [(*entry, part) for name, part in parts if name != "None" for entry in scipy.io.whosmat(part)]
+        found = []
+        for _, part in scipy.io.matlab.varmats_from_mat(file):
+            with suppress(TypeError):
+                found += [(*entry, part) for entry in scipy.io.whosmat(part)]
     # MATLAB keeps the content of objects in a nameless array of bytes, which SciPy calls __function_workspace__.
     return (entry for entry in found if entry[0] != "__function_workspace__")
 

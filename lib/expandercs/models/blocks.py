@@ -12,6 +12,12 @@ class Blocks(Model):
     """Any k blocks of `size` consecutive entries. The last block is shorter if `size` does not divide n.
 
     As in `Groups`, block g is `members[pointers[g]:pointers[g + 1]]`.
+
+    n: the length of the signal.
+    k: needed only by `project` and by the decoders that call it.
+
+    >>> Blocks(n=4, size=2, k=1).project([3.0, 0.0, 2.0, 2.0]).tolist()
+    [False, False, True, True]
     """
 
     disjoint = True

@@ -18,6 +18,10 @@ class CEMD(Model):
     """An h × w image with s entries in each column, whose rows move by at most `budget` in all between columns.
 
     Signals and masks are flat, in C order. `d` and `delta` are the tail oracle's parameters: see `tail`.
+
+    >>> image = np.array([[5.0, 0.0], [0.0, 1.0], [0.0, 3.0]])
+    >>> CEMD((3, 2), s=1, budget=1).project(image.ravel()).reshape(3, 2).tolist()
+    [[True, False], [False, True], [False, False]]
     """
 
     def __init__(self, shape: tuple[int, int], s: int, budget: int, *, d: float = 2.0, delta: float = 0.01) -> None:

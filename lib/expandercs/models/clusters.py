@@ -14,6 +14,9 @@ class Clusters(Model):
 
     This is a preference and not a family of allowed supports: it has no budget and no projection, exact or
     approximate. `belief` reads it as an Ising prior and learns how strong the clustering is.
+
+    >>> Clusters((48, 64)).n
+    3072
     """
 
     k = None

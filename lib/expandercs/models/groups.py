@@ -22,6 +22,9 @@ class Groups(Model):
     sparsity: if given, a support is at most this many entries of such a union (their Remark 3.6).
 
     Group g is `members[pointers[g]:pointers[g + 1]]`. `disjoint` says whether each entry is in at most one group.
+
+    >>> Groups(4, [[0, 3], [1, 2], [2, 3]], k=1).project([3.0, 0.0, 1.0, 2.0]).tolist()
+    [True, False, False, True]
     """
 
     def __init__(self, n: int, groups: Any, k: int | None = None, *, sparsity: int | None = None) -> None:

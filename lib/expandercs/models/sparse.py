@@ -7,7 +7,13 @@ from expandercs.models.base import Model, largest, weights_of
 
 
 class Sparse(Model):
-    """Any k of the n entries."""
+    """Any k of the n entries.
+
+    `project(x)` returns the mask of the k largest magnitudes.
+
+    >>> Sparse(n=4, k=2).project([1.0, -5.0, 0.0, 3.0]).tolist()
+    [False, True, False, True]
+    """
 
     def __init__(self, n: int, k: int) -> None:
         self.n = whole_number("n", n, 1)

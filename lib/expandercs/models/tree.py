@@ -15,6 +15,12 @@ class Tree(Model):
 
     Nodes are in heap order: node 0 is the root and the parent of node i is (i − 1) // arity.
     `Tree.from_parents` takes any other tree.
+
+    n: the number of nodes.
+    k: needed only by `project` and by the decoders that call it.
+
+    >>> Tree(n=5, k=3).project([0.0, 0.0, 2.0, 0.0, 9.0]).tolist()
+    [True, True, False, False, True]
     """
 
     def __init__(self, n: int, k: int | None = None, arity: int = 2) -> None:

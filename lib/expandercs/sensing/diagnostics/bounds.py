@@ -55,6 +55,13 @@ def expansion(A: Any, k: int | None = None, *, model: Any = None, effort: float 
     The answer is exact if an exhaustive search ends within its budget or if the bounds meet. Otherwise the lower bound
     is the worst set found, and the upper bound follows from the largest overlap of two columns and from the largest
     size that was searched in full. `effort` scales the budgets. A matrix with an empty column has ε = 1.
+
+    Returns the bounds `lower` and `upper`, whether they are `exact`, and the worst set found as `witness`.
+
+    >>> import expandercs as xcs
+    >>> found = expansion(xcs.guv(q=5, length=2), k=2)
+    >>> found.exact, round(found.upper, 6)
+    (True, 0.1)
     """
     if (k is None) == (model is None):
         raise ValueError("give either the set size k or a model")

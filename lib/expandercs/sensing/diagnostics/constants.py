@@ -35,6 +35,12 @@ def guarantees(epsilon: float, s: int, d: int, row_degree: int | None = None) ->
     """The constants for expansion `epsilon` on sets of up to s columns. They are proved only if it bounds ε from above.
 
     Theorem 4.2 needs `row_degree`, the largest number of ones in a row. Chandar et al. write γ = 1/2 − ε as their ε.
+
+    Returns the sparsities and error factors that the theorems promise for a matrix with d ones a column.
+
+    >>> promised = guarantees(epsilon=0.1, s=4, d=10)
+    >>> promised.lp_k, round(promised.rip1_lower, 6)
+    (2, 0.8)
     """
     if nonnegative_number("epsilon", epsilon) > 1:
         raise ValueError(f"epsilon must be at most 1, not {epsilon}")

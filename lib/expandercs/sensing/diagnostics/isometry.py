@@ -50,6 +50,12 @@ def distortion(
     """Try single columns, `trials` random vectors, and equal and cancelling signs on the set that expands worst.
 
     The vectors are k-sparse, or lie in `model`. Pass the matching `expansion(...)` as `worst` to spare its search.
+
+    Returns the `smallest`, `largest` and `typical` observed ‖A x‖ₚ / ‖x‖ₚ, with A's largest column scaled to norm 1.
+
+    >>> import expandercs as xcs
+    >>> round(float(distortion(xcs.guv(q=5, length=2), k=2).smallest), 6)
+    0.8
     """
     matrix = sparse_matrix(A)
     n = matrix.shape[1]

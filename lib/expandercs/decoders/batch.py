@@ -1,6 +1,9 @@
 """Spread the problems that share a matrix over the cores."""
 
+import time
 from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from expandercs.decoders.problem import Recovery
@@ -9,7 +12,7 @@ from expandercs.decoders.request import Request
 from expandercs.models.offers import offers_of
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.lockstep import in_lockstep
-from expandercs.threads import in_order
+from expandercs.threads import in_order, thread_count
 
 # A longer signal keeps the cores busy by itself, and one for each core would take too much memory.
 _LONGEST_SHARED = 2**21
@@ -20,7 +23,10 @@ _LARGEST_GROUP, _GROUP_ENTRIES = 128, 2**22
 
 
 def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any) -> Generator[Recovery, None, None]:
-    """`solve` of each of a sequence of `columns`, in order, with the same bits on any number of threads."""
+    """`solve` of each of a sequence of `columns`, in order, with the same bits on any number of threads.
+
+    A result's `seconds` is its share of the wall time, so that they add up.
+    """
     A = request.A
     if len(columns) == 1 or A.shape[1] > _LONGEST_SHARED or not _all_our_code(request) or _calls_highs(request):
         yield from map(solve, columns)
@@ -28,9 +34,14 @@ def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any)
         groups = -(-len(columns) // min(_LARGEST_GROUP, max(_GROUP_ENTRIES // A.shape[1], 8)))
         size = -(-len(columns) // groups)
         for first in range(0, len(columns), size):
-            yield from in_lockstep(A, solve, columns[first : first + size])
+            started = time.perf_counter()
+            results = in_lockstep(A, solve, columns[first : first + size])
+            share = (time.perf_counter() - started) / len(results)
+            yield from (replace(result, seconds=share) for result in results)
     else:
-        yield from in_order(solve, columns)
+        side_by_side = min(thread_count(), len(columns))
+        with closing(in_order(solve, columns)) as each:
+            yield from (replace(result, seconds=result.seconds / side_by_side) for result in each)
 
 
 def _calls_highs(request: Request) -> bool:

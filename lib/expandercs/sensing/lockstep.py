@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from expandercs.threads import Item, Result, Worker, one_blas_thread, working
+from expandercs.threads import Item, Result, Worker, one_blas_thread, thread_count, working
 
 _IDLE_SECONDS = 1.0
 
@@ -33,6 +33,8 @@ class _Seat:
     worker: Worker
     # Released each time that the problem starts to wait, or ends.
     arrived: threading.Semaphore
+    # One for each core. If all problems ran at once, they would push each other out of the cache.
+    turns: threading.Semaphore
     served: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(0))
     vector: np.ndarray | None = None
     adjoint: bool = False
@@ -52,8 +54,10 @@ def joint_product(matrix: Any, vector: np.ndarray, adjoint: bool) -> np.ndarray 
     if seat is None or seat.matrix is not matrix or seat.worker.abandoned.is_set():
         return None
     seat.adjoint, seat.product, seat.vector = adjoint, None, vector
+    seat.turns.release()
     seat.arrived.release()
     seat.served.acquire()
+    seat.turns.acquire()
     return seat.product
 
 
@@ -69,13 +73,13 @@ def alone() -> Iterator[None]:
 
 def in_lockstep(matrix: ManyProducts, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`function` of each item, where the calls share their products with `matrix`."""
-    stop, arrived = threading.Event(), threading.Semaphore(0)
-    seats = [_Seat(matrix, Worker(stop), arrived) for _ in items]
+    stop, arrived, turns = threading.Event(), threading.Semaphore(0), threading.Semaphore(thread_count())
+    seats = [_Seat(matrix, Worker(stop), arrived, turns) for _ in items]
 
     def run(seat: _Seat, item: Item) -> Result:
         _local.seat = seat
         try:
-            with working(seat.worker):
+            with turns, working(seat.worker):
                 return function(item)
         finally:
             _local.seat = None
@@ -88,9 +92,12 @@ def in_lockstep(matrix: ManyProducts, function: Callable[[Item], Result], items:
             while running:
                 while running and _arrives(arrived):
                     running -= 1
+                if running:
+                    turns.release(len(seats))
                 running += _serve(matrix, seats)
         finally:
             stop.set()
+            turns.release(len(seats))
             for seat in seats:
                 seat.served.release()
     return [future.result() for future in futures]

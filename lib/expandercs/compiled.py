@@ -8,6 +8,7 @@ all that was compiled into it, in a file of its own, so that processes can share
 import hashlib
 import os
 import pickle
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -17,9 +18,15 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite.binding import address_of_symbol
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from expandercs.atomic import atomic_path
+
+_LAYOUT = 1
+# The functions and variables that a module of LLVM code uses and does not define.
+_FOREIGN = re.compile(r'^(?:declare [^@]*|(?=\S+ = external ))@"?([^\s("]+)', re.MULTILINE)
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -47,27 +54,32 @@ class _Store(caching.NullCache):
         self._compiled = compiled
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)
         name = self._file_name(signature, context.codegen())
         for folder in cache_folders():
             with suppress(OSError):
                 stored = (folder / name).read_bytes()
                 # Damaged machine code would crash the interpreter.
                 if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(stored[32:]))
+                    symbols, code = pickle.loads(stored[32:])
+                    # A refresh defines all of numba's symbols, but spends 0.3 s on importing the compiler.
+                    if not all(map(address_of_symbol, symbols)):
+                        context.refresh()
+                    return compiler.CompileResult._rebuild(context, *code)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             return
-        name, content = self._file_name(signature, result.codegen), serialize.dumps(result._reduce())
+        symbols = [name for name in _FOREIGN.findall(result.library.get_llvm_str()) if not name.startswith("llvm.")]
+        name, content = self._file_name(signature, result.codegen), serialize.dumps((symbols, result._reduce()))
         for folder in cache_folders():
             with suppress(OSError), atomic_path(folder / name) as scratch:
                 scratch.write_bytes(hashlib.sha256(content).digest() + content)
                 return
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        versions = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
+        versions = (_LAYOUT, sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
         switches = (numba.config.BOUNDSCHECK, repr(numba.config.OPT))  # type: ignore[attr-defined]
         described = repr((versions, switches, str(signature), list(_ingredients(self._compiled, set()))))
         return f"{self._compiled.__name__}-{hashlib.sha256(described.encode()).hexdigest()[:32]}.bin"

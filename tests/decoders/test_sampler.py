@@ -138,6 +138,15 @@ def test_identical_columns_share_the_probability_and_x_still_fits():
     assert np.abs(A @ result.x - y).max() < 0.05
 
 
+def test_an_amount_that_the_floor_hides_in_most_pools_has_rivals():
+    A, x = POOLS, np.zeros(81)
+    partner = next(entry for entry in range(1, 81) if A[:, 0] @ A[:, entry])
+    x[[0, partner]] = 5, 1
+    result = sample(A, Noise(sd=0.01, floor=1.5).draw(A @ x, 0), Noise(sd=0.01, floor=1.5))
+    assert result.status == "unverified"
+    assert 0.01 < result.probability[partner] < 0.4
+
+
 def test_readings_of_nothing():
     assert_found(sample(POOLS, np.zeros(36), LEARNED), np.zeros(81), 0)
     for stated in (1.0, "learn"):

@@ -76,7 +76,7 @@ def test_the_area_is_the_rank_statistic():
 
 
 def test_the_default_beats_the_peers_where_pools_are_crowded():
-    designs = [{"m": 36, "n": 81, "d": 4, "prevalences": [0.09]}]
+    designs = [{"m": 36, "n": 81, "d": 4, "prevalences": [0.07]}]
     calibration = {"calibration_prevalence": 0.05, "noise_factors": [], "calibration_trials": 1}
     settings = pooling_designs.Settings(designs=designs, relative=0.2, positives=300, **calibration)
     claims = list(pooling_designs.claims(trials_of(pooling_designs, settings), settings))

@@ -1,8 +1,10 @@
 """The look of the methods that decode pools."""
 
+from typing import Any
+
 from expandercs.figures.theme import PALETTE, colour
 
-METHODS = {
+METHODS: dict[str, dict[str, Any]] = {
     "ours": {"label": "default (sampler)", "color": colour("sampler"), "marker": "o"},
     "comp": {"label": "COMP", "color": PALETTE[1], "marker": "s"},
     "nnls": {"label": "NNLS", "color": PALETTE[2], "marker": "^"},

@@ -1,5 +1,7 @@
 """Errors, sensitivity, specificity and retests against prevalence for each design, above the calibration curves."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,21 +16,22 @@ _COLUMNS = {
     "specificity": "Specificity",
     "retests_a_run": "Retests a run",
 }
-_MATRICES = {"designed": "-", "random": ":"}
+_MATRICES: dict[str, Any] = {"designed": "-", "random": ":"}
 
 
 def draw(table: pd.DataFrame) -> Figure:
     designs = list(table[table.part == "calls"].groupby(["n", "m"]))
     curves = list(table[table.part == "calibration"].groupby("factor"))
     figure = Figure(figsize=(10.4, 2.4 * len(designs) + 3), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=(2.4 * len(designs) + 0.4, 2.6))
+    layout = figure.add_gridspec(2, 1, height_ratios=(2.4 * len(designs) + 0.4, 2.6))
+    top, bottom = figure.add_subfigure(layout[0]), figure.add_subfigure(layout[1])
     for row, ((n, m), rows) in zip(top.subplots(len(designs), 4, squeeze=False), designs, strict=True):
         for axes, (column, name) in zip(row, _COLUMNS.items(), strict=True):
             _against_prevalence(axes, rows, column)
             axes.set(xlabel="Prevalence (%)", ylabel=name, title=f"{n:.0f} samples in {m:.0f} pools")
     handles = [Line2D([], [], **METHODS[method]) for method in table.method.dropna().unique()]
     handles += [Line2D([], [], color=THEORY, linestyle=line, label=f"{name} pools") for name, line in _MATRICES.items()]
-    above = {"loc": "outside upper center", "ncols": len(handles), "frameon": False}
+    above: dict[str, Any] = {"loc": "outside upper center", "ncols": len(handles), "frameon": False}
     top.legend(handles=handles, **above)
 
     for axes, (factor, bins) in zip(bottom.subplots(1, len(curves), squeeze=False)[0], curves, strict=True):
@@ -42,7 +45,10 @@ def draw(table: pd.DataFrame) -> Figure:
 
 def _against_prevalence(axes: Axes, rows: pd.DataFrame, column: str) -> None:
     for (method, matrix), line in rows.groupby(["method", "matrix"]):
-        look = METHODS[method] | {"linestyle": _MATRICES[matrix], "zorder": 3 if method == "ours" else 2}
+        look: dict[str, Any] = METHODS[method] | {
+            "linestyle": _MATRICES[matrix],
+            "zorder": 3 if method == "ours" else 2,
+        }
         axes.plot(100 * line.prevalence, line[column], **look, markersize=3)
     if column.endswith("_a_run"):
         axes.set_yscale("symlog", linthresh=0.01, linscale=0.4)

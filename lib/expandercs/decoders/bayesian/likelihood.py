@@ -5,6 +5,7 @@ errors of variance 1 (Durbin et al. 2002), so g(y) − g(z) is taken as standard
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ _NEVER = 1e-12
 
 # For kernels that only other kernels call, and that allocate nothing. Counting references to their arrays would cost
 # more than their arithmetic, and an entry from Python would double the time to compile them.
-_INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 inner_kernel = kernel(**_INNER)
 # For small helpers, to which handing a tuple of arrays would cost as much as their work.
 inlined_kernel = kernel(**_INNER, forceinline=True)

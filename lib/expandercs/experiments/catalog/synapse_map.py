@@ -14,7 +14,7 @@ from expandercs.experiments.claims import Claim
 from expandercs.experiments.common.pooling import nnls, sparse_bayesian_learning
 from expandercs.experiments.grid import Cell, Data, Instance, Point, Trial
 from expandercs.experiments.settings import BaseSettings
-from expandercs.experiments.summary import bootstrap, exactly
+from expandercs.experiments.summary import Interval, bootstrap
 from expandercs.noise import Noise
 from expandercs.sensing.regular import regular
 
@@ -92,8 +92,8 @@ def claims(trials: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         yield Claim(
             f"The default decoder ranks the connected cells of the {row.field} field first",
             f"{_AUTHORS_AREA} for the authors' method on the dense field",
-            "the area under the ROC curve",
-            exactly(row.area),
+            "the area under the ROC curve, resampled over cells,",
+            Interval(row.area, row.low, row.high),
             trials[trials.field == row.field],
             at_least=_AUTHORS_AREA,
             fewest_rows=1,

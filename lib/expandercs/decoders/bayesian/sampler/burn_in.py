@@ -125,11 +125,15 @@ def survey(chain: Chain, graph: Graph, focus: Focus, knows_noise: bool) -> None:
                 quiet += graph.values[edge] ** 2 / (stop - start)
         focus.promise[entry] = (1 - quiet) ** 5 if graph.allowed[entry] else 0.0
         best = max(best, focus.promise[entry])
+    # A floor can hide an amount in most of its rows. If the chain holds such an entry, its like are all rivals.
+    for entry in chain.support[: chain.parameters["nonzeros"] if chain.rows[0]["floor"] > -np.inf else 0]:
+        if focus.promise[entry] > 1e-6:
+            best = min(best, focus.promise[entry])
     total = 0.0
     for entry in range(len(chain.x)):
         if graph.allowed[entry]:
             # What the chain has already taken up is promising, whatever its rows read.
-            focus.promise[entry] = 1.0 if chain.x[entry] else max(focus.promise[entry] / best, _LEAST_PROMISE)
+            focus.promise[entry] = 1.0 if chain.x[entry] else min(max(focus.promise[entry] / best, _LEAST_PROMISE), 1.0)
         total += focus.promise[entry] ** 2
         focus.overall[entry] = total
     for index in range(len(chain.rows)):

@@ -103,7 +103,7 @@ def _rival(
     m, energy, doubts = len(posed.rows), x @ x, np.abs((x != 0) - probability)
     relative = noise.relative if isinstance(noise.relative, float) else float(np.median(noise.relative))
     entry, calls = None, (relative > 0 or noise.kind == "yes_no") and np.count_nonzero(x) <= _MOST_CALLS
-    if calls and len(unread := unread_entries(posed.graph)):
+    if (calls or energy == 0) and len(unread := unread_entries(posed.graph)):
         return f"no reading holds entry {unread[0]}"
     if calls and doubts.max() > _MOST_DOUBT:
         entry = doubts.argmax()

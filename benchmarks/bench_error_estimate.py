@@ -1,6 +1,7 @@
 """How often `estimated_error` of `pnp` is within 2 dB of the true error. Each kind of signal is drawn 120 times, with
 m/n from 0.1 to 0.5 and a new expander with d = 8. Half of the cases are exact, and the rest have Gaussian noise of a
-stated level, 15 or 30 dB below the spread of y. The decoder was tuned on none of these photographs.
+stated level, 15 or 30 dB below the spread of y. The estimate was calibrated on none of these photographs, but on
+other sketches of the same test signals and of the same ECG.
 """
 
 from collections.abc import Callable, Iterator

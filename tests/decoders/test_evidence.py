@@ -157,3 +157,4 @@ def test_a_spread_for_each_row_gives_the_same_test(form):
     # Without its column's pool, nothing says in which column a well is.
     sd[[8 + 2, 8 + 3]] = np.inf
     assert doubt_given_spread(problem, x, sd) is not None
+    assert "another answer" in doubt_given_spread(problem, x, sd, rivals_only=True)

@@ -65,10 +65,11 @@ def doubt(
     return _OUT_OF_TIME if problem.out_of_time() else reason
 
 
-def doubt_given_spread(problem: Problem, x: np.ndarray, sd: np.ndarray) -> str | None:
+def doubt_given_spread(problem: Problem, x: np.ndarray, sd: np.ndarray, rivals_only: bool = False) -> str | None:
     """Tests 2 to 4 where reading i errs with the standard deviation sd[i], which is infinite if it is to be ignored.
 
     This serves any model of the noise, stated or learned. The caller judges whether x fits. A must be stored.
+    `rivals_only` leaves out tests 2 and 4, for a caller whose own likelihood judges them better.
     """
     A, kept = problem.A, np.isfinite(sd)
     if not kept.any():
@@ -88,7 +89,11 @@ def doubt_given_spread(problem: Problem, x: np.ndarray, sd: np.ndarray) -> str |
     even = replace(problem, A=weighted, y=y, noise=bound, noise_norm=2)
     if nonzeros(x) > len(y):
         return _too_few(even, x)
-    reason = _noisy_doubt(even, x, residual, (), survey(even, x, unweighted=A))
+    surveyed = survey(even, x, unweighted=A)
+    if rivals_only:
+        reason = surveyed.doubt(x, problem.model is not None, promised=math.inf) or _unsampled_doubt(even, x)
+    else:
+        reason = _noisy_doubt(even, x, residual, (), surveyed)
     return _OUT_OF_TIME if problem.out_of_time() else reason
 
 
@@ -108,7 +113,12 @@ def _noisy_doubt(
         return None
     if reason := (surveyed or survey(problem, x, others)).doubt(x, structured=problem.model is not None):
         return reason
-    # The search of a large problem saw only a sample of the entries.
+    return _unsampled_doubt(problem, x)
+
+
+def _unsampled_doubt(problem: Problem, x: np.ndarray) -> str | None:
+    """The search of a large problem saw only a sample of the entries."""
+    k = nonzeros(x)
     return _dependence(problem, x != 0) if k > SAMPLED_ENTRIES and not is_small(problem.A, k) else None
 
 

@@ -51,7 +51,7 @@ def run() -> Iterator[dict[str, str]]:
     for kind, values in (offs | {"All": np.concatenate(list(offs.values()))}).items():
         yield {
             "Signals": kind,
-            "Within 2 dB": f"{np.mean(np.abs(values) < 2):.0%}",
+            "Within 2 dB": f"{np.mean(np.abs(values) < 2):.1%}",
             "Mean offset (dB)": f"{np.mean(values):+.1f}",
             "Lowest and highest (dB)": f"{np.min(values):+.1f}, {np.max(values):+.1f}",
         }

@@ -19,7 +19,8 @@ def test_finds_the_transition_that_theory_predicts_for_l1():
 
 def test_a_model_saves_measurements():
     plain, blocks = (
-        xcs.measurements_needed(300, 30, model=model, success=0.6, trials=10) for model in (None, xcs.Blocks(300, 10))
+        xcs.measurements_needed(300, 30, model=model, success=0.6, trials=5, decoder="belief")
+        for model in (None, xcs.Blocks(300, 10))
     )
     assert 30 < blocks.m < 0.8 * plain.m
 

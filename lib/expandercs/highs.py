@@ -80,7 +80,8 @@ def _run(solver: Any) -> bool:
             spent.append(time.thread_time())
             finished.set()
 
-    threading.Thread(target=work, name="HiGHS", daemon=True).start()
+    # A daemon that left HiGHS while the interpreter shuts down would abort the process.
+    threading.Thread(target=work, name="HiGHS", daemon=False).start()
     try:
         while not finished.wait(_POLL_SECONDS):
             if abandoned():

@@ -36,7 +36,7 @@ def test_discrete_messages_are_exact_on_a_tree():
     dense = np.array([[1.0, 1, 1, 0, 0], [0, 0, 1, 1, 1], [1, 0, 0, 0, 0]])
     y, noise = np.array([1.0, 1, 0]), Noise.yes_no(0.1, 0.2)
     problem = Problem(as_matrix(dense), y, noise_model=noise)
-    run = DiscretePropagation(problem, pose(problem.A, y, noise, True), {}, 0.3)
+    run = DiscretePropagation(problem, pose(problem.A, y, noise, True), {}, None)
     for _ in range(25):
         run.odds = np.full(5, 0.4)
         run.step()
@@ -49,7 +49,7 @@ def test_discrete_messages_are_exact_on_a_tree():
 def test_a_row_convolves_its_amounts():
     y, noise = np.array([7.0]), Noise.poisson(1.0)
     problem = Problem(as_matrix(np.ones((1, 2))), y, noise_model=noise)
-    run = DiscretePropagation(problem, pose(problem.A, y, noise, True), {}, 0.3)
+    run = DiscretePropagation(problem, pose(problem.A, y, noise, True), {}, None)
     run.slab.learn = lambda counts: None
     amounts, prior = np.append(0, run.slab.amounts), np.append(1 / run.odds[0], run.slab.weights)
     run.step()

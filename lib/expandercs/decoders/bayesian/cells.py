@@ -1,8 +1,11 @@
-"""Each reading's likelihood, tabulated on a grid of its own for z = (A x)ᵢ ≥ 0, and the learning of noise levels."""
+"""Each reading's likelihood, tabulated on a grid of its own for z = (A x)ᵢ, and the learning of noise levels."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import AMOUNTS, COUNTS, LEVELS, YES_NO, doubt, log_likelihood, tune
@@ -13,12 +16,20 @@ _MOST_MESSAGE_CELLS = 1.5e8
 # A grid ends this many standard deviations above the reading.
 _REACH = 4.5
 _FAR = 1e30
+# Where terms cancel, grids are longer, and so have fewer cells to a standard deviation.
+_SIGNED_CELLS_PER_SD = 2.0
+# There a grid holds the entries that are this likely, and if cells are left, others of this many times the usual size.
+_PLAUSIBLE, _ROOM = 0.05, 2.5
+# No likelihood is narrower than this many cells, or it could fall between them.
+_NARROWEST = 0.6
+# In nats a reading.
+_MOST_BLUR = 0.5
 # No z makes a reading less likely than this share of the most, so that a wrong reading cannot rule out every x.
 _LEAST_LIKELIHOOD = 1e-10
 # An amount that is this share of the smallest reading goes undetected with chance 1 / e.
 _LIMIT = 0.2
 # Levels are learned on about this many cells, in steps of at most this much in their logs.
-_LEARNING_CELLS, _PROBE, _LONGEST_STEP = 60_000, 0.15, 0.4
+_LEARNING_CELLS, _PROBE, _LONGEST_STEP = 1_000_000, 0.15, 0.4
 
 
 def first_factors(posed: Posed) -> dict[str, float]:
@@ -70,23 +81,69 @@ def resolves(posed: Posed, factors: dict[str, float]) -> bool:
     return bool(coarse and cells @ np.diff(graph.row_pointers) < _MOST_MESSAGE_CELLS)
 
 
+class Grids(NamedTuple):
+    """Each row's range of z, which holds 0, and the distance between its cells."""
+
+    bottom: np.ndarray
+    top: np.ndarray
+    spacing: np.ndarray
+
+
+def rising_grids(posed: Posed, factors: dict[str, float]) -> Grids:
+    """For A ≥ 0 and x ≥ 0, where no partial sum exceeds the whole."""
+    top, spacing = extent(posed, factors)
+    return Grids(np.zeros(len(top)), top, np.maximum(spacing, top / _MOST_CELLS))
+
+
+def signed_grids(posed: Posed, factors: dict[str, float], moments: np.ndarray) -> Grids:
+    """Where terms can cancel, a reading does not bound them. Their range comes from an earlier posterior's moments."""
+    graph, rows = posed.graph, posed.rows
+    probability = np.maximum(moments[0], 1e-300)
+    mean, square = moments[1:] / probability
+    A = scipy.sparse.csc_array((graph.values, graph.rows, graph.pointers), shape=(len(rows), len(mean)))
+    plausible = probability > _PLAUSIBLE
+    net, gross = A @ (plausible * mean), abs(A) @ (plausible * np.abs(mean))
+    doubt = 3 * np.sqrt(A.power(2) @ (plausible * np.maximum(square - mean**2, 0.0)))
+
+    level = np.where(rows["undetected"], np.where(np.isfinite(rows["floor"]), rows["floor"], 0.0), rows["y"])
+    sizes = rows.copy()
+    sizes["y"], sizes["floor"] = np.abs(level), np.abs(level)
+    far, spacing = extent(replace(posed, rows=sizes), factors)
+    near, spacing = _REACH * rows["sd"] * factors.get("sd", 1.0), spacing * _CELLS_PER_SD / _SIGNED_CELLS_PER_SD
+    top = np.maximum(np.where(level >= 0, far, near), (gross + net) / 2 + doubt)
+    bottom = -np.maximum(np.where(level <= 0, far, near), (gross - net) / 2 + doubt)
+
+    usual, width = math.sqrt(moments[2].sum() / probability.sum()), top - bottom
+    room = np.clip((_MOST_CELLS * spacing - width) / 2, 0.1 * width, np.maximum(_ROOM * usual - near, 0.1 * width))
+    # An exact 0 is not put down to terms that cancel.
+    room[rows["undetected"] & (rows["floor"] == -np.inf)] = 0.0
+    return Grids(bottom - room, top + room, np.maximum(spacing, (width + 2 * room) / _MOST_CELLS))
+
+
+def signed_grids_serve(posed: Posed, factors: dict[str, float], moments: np.ndarray) -> bool:
+    """Whether they fit in memory, and blur the readings so little that they may predict better than a Gaussian."""
+    grids, rows = signed_grids(posed, factors, moments), with_factors(posed.rows, factors)
+    blur = np.maximum(_NARROWEST * grids.spacing / np.hypot(rows["sd"], rows["relative"] * rows["y"]), 1.0)
+    cells = (grids.top - grids.bottom) / grids.spacing @ np.diff(posed.graph.row_pointers)
+    return bool(np.mean(np.log(blur) * ~rows["undetected"]) < _MOST_BLUR and cells < _MOST_MESSAGE_CELLS)
+
+
 class Cells:
-    """Row a has the cells from `pointers[a]` up to `pointers[a + 1]`: z = 0, `spacing[a]`, …, and last all z beyond.
+    """Row a has the cells from `pointers[a]`: all z below its grid, the grid with 0 at `origins[a]`, and all z above.
 
     `predicted` is each row's distribution of z according to its entries, which `convolve_rows` fills in.
     """
 
-    def __init__(self, posed: Posed, factors: dict[str, float], outliers: float) -> None:
+    def __init__(self, posed: Posed, grids: Grids, factors: dict[str, float], outliers: float) -> None:
         self._stated, self._odds_of_wrong = posed.rows, outliers / (1 - outliers)
-        self.factors = dict(factors)
-        self.top, spacing = extent(posed, factors)
-        self.spacing = np.maximum(spacing, self.top / _MOST_CELLS)
-        self.pointers = np.append(0, np.cumsum(np.ceil(self.top / self.spacing).astype(np.int64) + 2))
+        self.factors, self.spacing = dict(factors), grids.spacing
+        self.origins = 1 + np.ceil(-grids.bottom / self.spacing).astype(np.int64)
+        self.pointers = np.append(0, np.cumsum(self.origins + np.ceil(grids.top / self.spacing).astype(np.int64) + 2))
         self._levels = np.zeros(1, dtype=LEVELS)
         self._levels[0] = posed.kind, 1.0, 1.0, _LIMIT * posed.prior[0]["faintest"], False
         self.predicted = np.zeros(self.pointers[-1])
-        self.predicted[self.pointers[:-1]] = 1.0
-        self._sample = np.arange(0, len(self.top), 1 + self.pointers[-1] // _LEARNING_CELLS)
+        self.predicted[self.pointers[:-1] + self.origins] = 1.0
+        self._sample = np.arange(0, len(self.spacing), 1 + self.pointers[-1] // _LEARNING_CELLS)
         self._tabulate()
 
     def learn(self) -> None:
@@ -113,13 +170,13 @@ class Cells:
     def _tabulate(self) -> None:
         self._rows = with_factors(self._stated, self.factors)
         self.likelihood, self._doubt = np.empty((2, self.pointers[-1]))
-        cells = self.pointers[:-1], self.pointers[1:], self.spacing
+        cells = self.pointers[:-1], self.pointers[1:], self.origins, self.spacing
         _tabulate(self._rows, self._levels, *cells, self.predicted, self.likelihood, self._doubt)
 
     def _log_posterior(self, name: str, factor: float) -> float:
         """Of the sampled rows, with a standard normal prior on the log of the factor."""
         sample, factors = self._sample, self.factors | {name: factor}
-        cells = self.pointers[sample], self.pointers[sample + 1], self.spacing[sample]
+        cells = self.pointers[sample], self.pointers[sample + 1], self.origins[sample], self.spacing[sample]
         rows = with_factors(self._stated[sample], factors)
         evidence = _tabulate(rows, self._levels, *cells, self.predicted, self.likelihood, self._doubt)
         normal = len(sample) * math.log1p(factors.get("wrong", 0.0) * self._odds_of_wrong)
@@ -132,6 +189,7 @@ def _tabulate(
     levels: np.ndarray,
     starts: np.ndarray,
     stops: np.ndarray,
+    origins: np.ndarray,
     spacing: np.ndarray,
     predicted: np.ndarray,
     likelihood: np.ndarray,
@@ -141,10 +199,14 @@ def _tabulate(
     total = 0.0
     for index in range(len(rows)):
         row, evidence = rows[index], 1e-300
+        if origins[index] > 1 and not row["undetected"]:
+            missing = (_NARROWEST * spacing[index]) ** 2 - (row["relative"] * row["y"]) ** 2
+            row["sd"] = math.sqrt(max(row["sd"] ** 2, missing))
         tune(row, levels[0])
         least = _LEAST_LIKELIHOOD * math.exp(row["peak"])
         for cell in range(starts[index], stops[index]):
-            z = (cell - starts[index]) * spacing[index] if cell + 1 < stops[index] else _FAR
+            z = (cell - starts[index] - origins[index]) * spacing[index]
+            z = -_FAR if cell == starts[index] else _FAR if cell + 1 == stops[index] else z
             fit = log_likelihood(row, z, levels[0])
             likelihood[cell], doubts[cell] = math.exp(fit) + least, doubt(row, z, fit, levels[0])
             evidence += predicted[cell] * likelihood[cell]

@@ -1,4 +1,4 @@
-"""Belief propagation on discretised, nonnegative amounts (Baron, Sarvotham and Baraniuk 2010).
+"""Belief propagation on discretised amounts (Baron, Sarvotham and Baraniuk 2010).
 
 A row of a sparse matrix holds few nonzeros, so their sum is far from Gaussian. Here messages are whole distributions,
 and a row convolves them. That is exact on a graph without short cycles, for any likelihood.
@@ -10,11 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
-from expandercs.decoders.bayesian.cells import Cells
-from expandercs.decoders.bayesian.convolution import convolve_rows, summarise
-from expandercs.decoders.bayesian.histogram import Histogram, Ones
+from expandercs.decoders.bayesian.cells import Cells, Grids, rising_grids, signed_grids
+from expandercs.decoders.bayesian.convolution import POOL_PARTS, Edges, Entries, convolve_rows, summarise
+from expandercs.decoders.bayesian.histogram import Histogram, Ones, SignedHistogram
 from expandercs.decoders.bayesian.likelihood import COUNTS, YES_NO
-from expandercs.decoders.bayesian.sampler.posing import Posed
+from expandercs.decoders.bayesian.sampler.posing import Posed, usual_prevalence
 from expandercs.decoders.bayesian.supports import prior_for
 from expandercs.decoders.problem import Problem
 
@@ -23,37 +23,40 @@ _EM_STEPS = 3
 # An amount is faint below this many standard errors of a lone entry.
 _FAINT = 2.0
 # The messages are at rest when the probabilities change by less than this. After _PATIENCE sweeps they never will be.
-_AT_REST, _RESTLESS, _PATIENCE = 0.005, 0.05, 50
+_AT_REST, _RESTLESS, _PATIENCE = 0.003, 0.05, 50
 
 
 class DiscretePropagation:
     """One run, on grids that suit the given factors on the noise levels. All is in the units of `posed`."""
 
-    def __init__(self, problem: Problem, posed: Posed, factors: dict[str, float], density: float) -> None:
+    def __init__(self, problem: Problem, posed: Posed, factors: dict[str, float], guide: np.ndarray | None) -> None:
+        """Where terms can cancel, `guide` has the moments of an earlier posterior, from which this one starts."""
         assert problem.noise_model is not None
-        self._problem, graph, (m, n) = problem, posed.graph, problem.A.shape
-        self.cells = cells = Cells(posed, factors, problem.noise_model.outliers)
+        self._problem, (m, n) = problem, problem.A.shape
+        signed = guide is not None and not problem.nonnegative
+        grids = rising_grids(posed, factors) if guide is None else signed_grids(posed, factors, guide)
+        density = 2 * usual_prevalence(m, n) if guide is None else min(guide[0].mean(), 0.5)
+        self.cells = Cells(posed, grids, factors, problem.noise_model.outliers)
         if posed.kind == YES_NO:
-            self.slab: Histogram | Ones = Ones()
-            sizes = np.full(n, 2)
+            self.slab: Histogram | SignedHistogram | Ones = Ones()
+            self._firsts, counts = np.zeros(n, dtype=np.int64), np.ones(n, dtype=np.int64)
         else:
-            largest = _largest_amounts(posed, cells.top, 1 if problem.noise_model.outliers else 0)
-            self.slab = _histogram(posed, factors, largest[np.isfinite(largest)].max())
-            sizes = 1 + np.searchsorted(self.slab.amounts, largest)
-        self._amounts = np.append(0.0, self.slab.amounts)
-        self._starts = np.append(0, np.cumsum(sizes))
-
-        # An entry that can only be zero takes no part.
-        by_rows = scipy.sparse.csc_array((graph.values, graph.rows, graph.pointers), shape=(m, n)).tocsr()
-        by_rows.data *= sizes[by_rows.indices] > 1
-        by_rows.eliminate_zeros()
-        degrees, widths = np.diff(by_rows.indptr), np.diff(cells.pointers)
-        entries, scales = by_rows.indices.astype(np.int64), by_rows.data / np.repeat(cells.spacing, degrees)
-        lengths = np.minimum(scales * self._amounts[sizes[entries] - 1] + 2, np.repeat(widths, degrees))
-        self._edges = by_rows.indptr.astype(np.int64), entries, scales, np.append(0, np.cumsum(lengths.astype(int)))
-        self._messages = np.ones(self._edges[-1][-1], dtype=np.float32)
+            below, above = (
+                _largest_amounts(posed, grids, sign, bool(problem.noise_model.outliers)) for sign in (-1, 1)
+            )
+            bounds = np.append(below, above) if signed else above
+            largest = bounds[np.isfinite(bounds)].max(initial=0.0) or grids.top.max()
+            sizes = _histogram(posed, factors, largest)
+            if guide is not None:
+                sizes.start_from_bell(guide[0].sum(), guide[2].sum() / guide[0].sum())
+            self.slab = SignedHistogram(sizes, len(posed.graph.rows) / n) if signed else sizes
+            self._firsts = np.searchsorted(self.slab.amounts, -below)
+            counts = np.searchsorted(self.slab.amounts, above) - self._firsts
+        self._starts = np.append(0, np.cumsum(1 + counts))
         self._beliefs = np.ones(self._starts[-1])
-        self._scratch = tuple(np.zeros((count, widths.max())) for count in (degrees.max() + 1,) * 2 + (2,))
+        self._edges = _edges(posed, self.cells, self.slab.amounts, self._firsts, counts)
+        terms, width = np.diff(self._edges.row_pointers).max() + POOL_PARTS + 1, np.diff(self.cells.pointers).max()
+        self._scratch = np.zeros(terms, dtype=np.int64), *(np.zeros((count, width)) for count in (terms, terms, 4))
 
         self._rng, self._prior = np.random.default_rng(0), prior_for(problem.model, density, n)
         self.ratio, self.moments = np.ones(n), np.zeros((3, n))
@@ -64,15 +67,15 @@ class DiscretePropagation:
         """One iteration. Returns the root-mean-square change of the probabilities, per nonzero."""
         cells, before = self.cells, self.moments[0].copy()
         # Pass messages between the rows and the entries.
-        tables = cells.pointers, cells.likelihood, cells.predicted
-        order, damping = self._rng.permutation(len(cells.top)), _DAMPING if self.count else 0.0
-        convolve_rows(order, *self._edges, self._messages, *tables, *self._entries(), damping, *self._scratch)
+        tables = cells.pointers, cells.origins, cells.likelihood, cells.predicted
+        order, damping = self._rng.permutation(len(cells.spacing)), _DAMPING if self.count else 0.0
+        convolve_rows(order, self._edges, self._entries(), *tables, damping, *self._scratch)
         self.count += 1
         # Learn the distribution of the amounts.
         for _ in range(_EM_STEPS):
-            counts = np.zeros(len(self._amounts))
-            summarise(*self._entries(), self.ratio, self.moments, counts)
-            self.slab.learn(counts[1:])
+            counts = np.zeros(len(self.slab.amounts))
+            summarise(self._entries(), self.ratio, self.moments, counts)
+            self.slab.learn(counts)
         # Pass messages through the prior on the support, and learn its parameters once the messages have settled in.
         self.odds = self._prior.update(self.ratio, self.count > 1)
         # Learn the noise, once the entries predict the rows well enough to show it.
@@ -98,14 +101,35 @@ class DiscretePropagation:
         widths = np.interp(mean / np.maximum(probability, 1e-300), self.slab.amounts, self.slab.widths)
         return np.array([probability, mean, square + probability * widths**2 / 12])
 
-    def _entries(self) -> tuple[np.ndarray, ...]:
-        return self._starts, self._beliefs, self._amounts, np.append(0.0, self.slab.weights), self.odds
+    def _entries(self) -> Entries:
+        slab = self.slab
+        return Entries(
+            self._starts, self._firsts, self._beliefs, slab.amounts, slab.weights, self.odds, self.moments[0]
+        )
 
 
-def _largest_amounts(posed: Posed, top: np.ndarray, wrong: int) -> np.ndarray:
-    """The most that each entry can be, if `wrong` of its readings may be too low. It is infinite if no row holds it."""
+def _edges(posed: Posed, cells: Cells, amounts: np.ndarray, firsts: np.ndarray, counts: np.ndarray) -> Edges:
+    """Entry j can have `counts[j]` amounts from `amounts[firsts[j]]` on. One that can only be zero takes no part."""
+    graph, shape = posed.graph, (len(posed.rows), len(counts))
+    by_rows = scipy.sparse.csc_array((graph.values, graph.rows, graph.pointers), shape=shape).tocsr()
+    by_rows.data *= counts[by_rows.indices] > 0
+    by_rows.eliminate_zeros()
+    rows, entries = np.repeat(np.arange(shape[0]), np.diff(by_rows.indptr)), by_rows.indices.astype(np.int64)
+    scales, origins = by_rows.data / cells.spacing[rows], cells.origins[rows]
+    ends = scales * amounts[[firsts[entries], (firsts + counts - 1)[entries]]]
+    lowest = np.clip(origins + np.floor(ends.min(axis=0)), 0, origins).astype(np.int64)
+    stops = np.clip(origins + ends.max(axis=0) + 2, origins + 2, np.diff(cells.pointers)[rows]).astype(np.int64)
+    pointers = np.append(0, np.cumsum(stops - lowest))
+    return Edges(by_rows.indptr.astype(np.int64), entries, scales, lowest, pointers, np.ones(pointers[-1], np.float32))
+
+
+def _largest_amounts(posed: Posed, grids: Grids, sign: int, wrong: bool) -> np.ndarray:
+    """The largest size that each entry can have with this sign, if one reading may be `wrong`. It can be infinite."""
     graph, degrees = posed.graph, np.diff(posed.graph.pointers)
-    bounds, largest = top[graph.rows] / graph.values, np.full(len(degrees), np.inf)
+    # What is below a floor may be far below.
+    depth = np.where(posed.rows["undetected"] & (posed.rows["floor"] > -np.inf), np.inf, -grids.bottom)
+    reach = np.where(sign * graph.values > 0, grids.top[graph.rows], depth[graph.rows])
+    bounds, largest = reach / np.abs(graph.values), np.full(len(degrees), np.inf)
     if wrong:
         bounds = bounds[np.lexsort((bounds, np.repeat(np.arange(len(degrees)), degrees)))]
         largest[degrees > 0] = bounds[(graph.pointers[:-1] + np.minimum(degrees - 1, wrong))[degrees > 0]]

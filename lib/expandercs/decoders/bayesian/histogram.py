@@ -1,4 +1,4 @@
-"""The distribution of positive amounts on a grid, learned by smoothed EM (Silverman et al. 1990)."""
+"""The distribution of the amounts on a grid, learned by smoothed EM (Silverman et al. 1990)."""
 
 from collections.abc import Callable
 
@@ -7,6 +7,8 @@ import numpy as np
 _MOST_AMOUNTS = 400
 # The shares of each count that are spread over a factor of about e^±_WIDE, and over all amounts.
 _SPREAD, _WIDE, _ANYWHERE = 0.02, 0.4, 1e-3
+# At each size, the overall share of the signs counts as this many entries.
+_SIGN_INERTIA = 20.0
 
 
 class Histogram:
@@ -33,11 +35,38 @@ class Histogram:
         wide = np.exp(-np.square((logs[:, None] - logs) / _WIDE) / 2) * self._log_uniform[:, None]
         self._smoothing = (1 - _SPREAD) * near / near.sum(axis=0) + _SPREAD * wide / wide.sum(axis=0)
 
+    def start_from_bell(self, count: float, mean_square: float) -> None:
+        """As if `count` amounts had been drawn from a normal distribution about 0."""
+        bell = self.widths * np.exp((self.amounts[0] ** 2 - self.amounts**2) / (2 * mean_square))
+        self.learn(count * bell / bell.sum())
+
     def learn(self, counts: np.ndarray) -> None:
         """From the expected number of entries with each amount."""
         weights = self._smoothing @ counts + (1 + _ANYWHERE * counts.sum()) * self._log_uniform
         weights[:3] = np.minimum(weights[:3], self.widths[:3] * weights[3:5].sum() / self.widths[3:5].sum())
         self.weights = weights / weights.sum()
+
+
+class SignedHistogram:
+    """Both signs share a histogram of sizes. The share of each sign may change slowly with the size."""
+
+    def __init__(self, sizes: Histogram, degree: float) -> None:
+        # A change of the prior's mean moves every row at once, and comes back about `degree` times as strong.
+        self._rate, self._share = 1 / max(degree, 2.0), np.full(len(sizes.amounts), 0.5)
+        self._sizes, logs = sizes, np.log(sizes.amounts)
+        self._near = np.exp(-np.square((logs[:, None] - logs) / _WIDE) / 2)
+        self.amounts = np.append(-sizes.amounts[::-1], sizes.amounts)
+        self.widths = np.append(sizes.widths[::-1], sizes.widths)
+        self.weights = np.append(sizes.weights[::-1], sizes.weights) / 2
+
+    def learn(self, counts: np.ndarray) -> None:
+        negative, positive = np.split(counts, 2)
+        both = negative[::-1] + positive
+        self._sizes.learn(both)
+        overall = (positive.sum() + 1) / (both.sum() + 2)
+        share = (self._near @ positive + _SIGN_INERTIA * overall) / (self._near @ both + _SIGN_INERTIA)
+        self._share += self._rate * (share - self._share)
+        self.weights = np.append(((1 - self._share) * self._sizes.weights)[::-1], self._share * self._sizes.weights)
 
 
 class Ones:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from expandercs.decoders.bayesian.cells import first_factors, resolves
+from expandercs.decoders.bayesian.cells import first_factors, resolves, signed_grids_serve
 from expandercs.decoders.bayesian.discrete import DiscretePropagation
-from expandercs.decoders.bayesian.likelihood import YES_NO
+from expandercs.decoders.bayesian.likelihood import AMOUNTS, YES_NO
 from expandercs.decoders.bayesian.messages import Messages
 from expandercs.decoders.bayesian.noisy_verdict import HIDDEN, Posterior, judged, may_hide
 from expandercs.decoders.bayesian.propagation import Propagation
@@ -60,8 +60,10 @@ def _posterior(problem: Problem, posed: Posed, most_sweeps: int, attempts: int |
             factors |= runs.best.factors
             if surely_positive and resolves(posed, factors):
                 break
-    if adds_up and (problem.nonnegative or _looks_nonnegative(posed, factors)) and resolves(posed, factors):
-        runs.add(_discrete, problem, posed, factors)
+    guide = None if surely_positive or posed.kind != AMOUNTS else runs.best.moments
+    rising = adds_up and (problem.nonnegative or _looks_nonnegative(posed, factors))
+    if rising and resolves(posed, factors):
+        runs.add(_discrete, problem, posed, factors, None)
         # Noise finer than any grid leaves little doubt about the support, and there Gaussian messages do well.
         if not resolves(posed, runs.best.factors):
             likely = np.flatnonzero(runs.best.moments[0] > _UNLIKELY)
@@ -69,6 +71,10 @@ def _posterior(problem: Problem, posed: Posed, most_sweeps: int, attempts: int |
         # Grids that explain nothing have diverged.
         elif np.mean(runs.best.rows[0]) > 0.5 and posed.kind != YES_NO:
             runs.add(_gaussian, problem, posed, _STARTS[0], _possible(posed))
+    # Readings that are cut off at a floor look nonnegative whatever x is.
+    may_cancel = not rising or (posed.rows["floor"] > -np.inf).any()
+    if may_cancel and guide is not None and guide[2].any() and signed_grids_serve(posed, factors, guide):
+        runs.add(_discrete, problem, posed, factors, guide)
     return runs.best
 
 
@@ -132,10 +138,12 @@ def _gaussian(problem: Problem, posed: Posed, start: Start, possible: np.ndarray
     )
 
 
-def _discrete(problem: Problem, posed: Posed, factors: dict[str, float], most_sweeps: int) -> Posterior:
-    density, sweeps = 2 * usual_prevalence(*problem.A.shape), 0
+def _discrete(
+    problem: Problem, posed: Posed, factors: dict[str, float], guide: np.ndarray | None, most_sweeps: int
+) -> Posterior:
+    sweeps = 0
     for grid in range(1, _MOST_GRIDS + 1):
-        run = DiscretePropagation(problem, posed, factors, density)
+        run = DiscretePropagation(problem, posed, factors, guide)
         for _ in run.sweeps(most_sweeps - sweeps):
             if grid < _MOST_GRIDS and run.count > 4 and _needs_new_grids(posed, factors, run.cells.factors):
                 break
@@ -147,7 +155,7 @@ def _discrete(problem: Problem, posed: Posed, factors: dict[str, float], most_sw
         run.posterior(),
         cells.verdicts(),
         cells.factors,
-        cells.log_evidence + _PREFERENCE * len(cells.top),
+        cells.log_evidence + _PREFERENCE * len(cells.spacing),
         sweeps + run.count,
         run.status,
     )

@@ -7,6 +7,7 @@ import scipy.stats
 
 import expandercs as xcs
 from expandercs.decoders.bayesian.discrete import DiscretePropagation
+from expandercs.decoders.bayesian.noisy_verdict import Posterior
 from expandercs.decoders.bayesian.sampler.posing import pose
 from expandercs.decoders.problem import Problem
 from expandercs.sensing.convert import as_matrix
@@ -57,10 +58,27 @@ def test_a_row_convolves_its_amounts():
     np.testing.assert_allclose(run.moments[:2, 0], np.array([mass[1:].sum(), mass @ amounts]) / mass.sum(), rtol=0.02)
 
 
+@pytest.mark.parametrize("noise", [Noise(sd=0.5), Noise(sd=0.5, floor=0.8)], ids=repr)
+def test_a_row_convolves_amounts_of_both_signs(noise):
+    problem = Problem(as_matrix(np.array([[1.0, -1.0], [0.0, 0.0]])), np.array([0.7, 1.0]), noise_model=noise)
+    guide = Posterior(np.array([[0.3, 0.3], [0.0, 0.0], [1.0, 1.0]]), np.zeros((2, 2)), {}, 0.0, 0, "stalled")
+    run = DiscretePropagation(problem, pose(problem.A, problem.y, noise, False), {}, guide)
+    amounts = np.append(0, run.slab.amounts)
+    run.slab.weights = 0.2 * run.slab.widths * scipy.stats.norm.pdf(run.slab.amounts, -0.3, 0.8)
+    run.slab.learn = lambda counts: None
+    prior = np.append(1 / run.odds[0], run.slab.weights)
+    run.step()
+    z, errors = amounts[:, None] - amounts, scipy.stats.norm(scale=0.5)
+    mass = prior * ((errors.pdf(0.7 - z) if noise.floor is None else errors.cdf(0.8 - z)) @ prior)
+    np.testing.assert_allclose(run.moments[:2, 0], np.array([mass[1:].sum(), mass @ amounts]) / mass.sum(), rtol=0.05)
+
+
 @pytest.mark.parametrize(
     ("values", "true", "stated"),
     [
         ("signed", Noise(sd=0.4), Noise(sd=0.2)),
+        ("signed", Noise(sd=0.1, floor=0.0), Noise(sd=0.2, floor=0.0)),
+        ("signed", Noise(relative=0.3), Noise(relative=0.15)),
         ("decades", Noise(relative=0.15, floor=0.2, outliers=0.01), Noise(relative=0.3, floor=0.2, outliers=0.01)),
         ("counts", Noise.poisson(2), Noise.poisson(1)),
         ("ones", Noise.yes_no(0.1, 0.2), Noise.yes_no(0.05, 0.1)),
@@ -90,6 +108,15 @@ def test_learns_a_level_and_converges(name, level, nonnegative):
     assert getattr(result.noise, name) == pytest.approx(level, rel=0.2)
 
 
+@pytest.mark.parametrize("values", ["decades", "large"])
+def test_a_crowded_problem_converges_unless_its_readings_are_shuffled(values):
+    A, x, y = instance(values, Noise(relative=0.07), n=8000, m=800, k=200)
+    result = xcs.recover(A, y, "belief", noise=Noise(relative="learn"), nonnegative=True)
+    assert result.converged and error(result, x) < 0.08, result.message
+    shuffled = np.random.default_rng(0).permutation(y)
+    assert not xcs.recover(A, shuffled, "belief", noise=Noise(relative="learn"), nonnegative=True).converged
+
+
 @pytest.mark.parametrize("values", ["signed", "large"])
 def test_names_the_wrong_readings(values):
     noise = Noise(sd=0.02) if values == "signed" else Noise(relative=0.1)
@@ -104,7 +131,7 @@ def test_names_the_wrong_readings(values):
 
 def test_heeds_each_rows_own_level_and_each_columns_unit():
     rng = np.random.default_rng(1)
-    noise = Noise(sd=rng.choice([0.01, 3.0], 600, p=[0.8, 0.2]))
+    noise = Noise(sd=rng.choice([0.01, 3.0], 600))
     A, x, y = instance("signed", noise, k=30)
     units = 10 ** rng.uniform(-6, 6, 3000)
     result = xcs.recover(A.tocsc() @ scipy.sparse.diags_array(units), y, "belief", noise=noise)

@@ -14,6 +14,7 @@ from expandercs.decoders.bayesian.cells import Cells, Grids, rising_grids, signe
 from expandercs.decoders.bayesian.convolution import POOL_PARTS, Edges, Entries, convolve_rows, summarise
 from expandercs.decoders.bayesian.histogram import Histogram, Ones, SignedHistogram
 from expandercs.decoders.bayesian.likelihood import COUNTS, YES_NO
+from expandercs.decoders.bayesian.noisy_verdict import Posterior
 from expandercs.decoders.bayesian.sampler.posing import Posed, usual_prevalence
 from expandercs.decoders.bayesian.supports import prior_for
 from expandercs.decoders.problem import Problem
@@ -29,13 +30,13 @@ _AT_REST, _RESTLESS, _PATIENCE = 0.003, 0.05, 50
 class DiscretePropagation:
     """One run, on grids that suit the given factors on the noise levels. All is in the units of `posed`."""
 
-    def __init__(self, problem: Problem, posed: Posed, factors: dict[str, float], guide: np.ndarray | None) -> None:
-        """Where terms can cancel, `guide` has the moments of an earlier posterior, from which this one starts."""
+    def __init__(self, problem: Problem, posed: Posed, factors: dict[str, float], guide: Posterior | None) -> None:
+        """Where terms can cancel, `guide` is the posterior of Gaussian messages, from which this one starts."""
         assert problem.noise_model is not None
         self._problem, (m, n) = problem, problem.A.shape
         signed = guide is not None and not problem.nonnegative
-        grids = rising_grids(posed, factors) if guide is None else signed_grids(posed, factors, guide)
-        density = 2 * usual_prevalence(m, n) if guide is None else min(guide[0].mean(), 0.5)
+        grids = rising_grids(posed, factors) if guide is None else signed_grids(posed, factors, guide.moments)
+        density = 2 * usual_prevalence(m, n) if guide is None else min(guide.moments[0].mean(), 0.5)
         self.cells = Cells(posed, grids, factors, problem.noise_model.outliers)
         if posed.kind == YES_NO:
             self.slab: Histogram | SignedHistogram | Ones = Ones()
@@ -47,8 +48,8 @@ class DiscretePropagation:
             bounds = np.append(below, above) if signed else above
             largest = bounds[np.isfinite(bounds)].max(initial=0.0) or grids.top.max()
             sizes = _histogram(posed, factors, largest)
-            if guide is not None:
-                sizes.start_from_bell(guide[0].sum(), guide[2].sum() / guide[0].sum())
+            if guide is not None and guide.slab is not None:
+                sizes.start_from(guide.slab, density * n)
             self.slab = SignedHistogram(sizes, len(posed.graph.rows) / n) if signed else sizes
             self._firsts = np.searchsorted(self.slab.amounts, -below)
             counts = np.searchsorted(self.slab.amounts, above) - self._firsts

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import ndtr
+
+from expandercs.decoders.bayesian.slab import Slab
 
 _MOST_AMOUNTS = 400
 # The shares of each count that are spread over a factor of about e^±_WIDE, and over all amounts.
@@ -35,10 +38,11 @@ class Histogram:
         wide = np.exp(-np.square((logs[:, None] - logs) / _WIDE) / 2) * self._log_uniform[:, None]
         self._smoothing = (1 - _SPREAD) * near / near.sum(axis=0) + _SPREAD * wide / wide.sum(axis=0)
 
-    def start_from_bell(self, count: float, mean_square: float) -> None:
-        """As if `count` amounts had been drawn from a normal distribution about 0."""
-        bell = self.widths * np.exp((self.amounts[0] ** 2 - self.amounts**2) / (2 * mean_square))
-        self.learn(count * bell / bell.sum())
+    def start_from(self, slab: Slab, count: float) -> None:
+        """As if these were the sizes of `count` amounts drawn from the mixture."""
+        edges = np.append(0.0, np.cumsum(self.widths))[:, None]
+        above, below = (ndtr((sign * edges - slab.means) / np.sqrt(slab.variances)) for sign in (1, -1))
+        self.learn(count * np.diff((above - below) @ slab.weights).clip(min=0))
 
     def learn(self, counts: np.ndarray) -> None:
         """From the expected number of entries with each amount."""

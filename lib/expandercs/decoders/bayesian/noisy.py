@@ -32,6 +32,9 @@ _DRIFT, _MOST_GRIDS = 1.5, 5
 _MANY_READINGS, _UNLIKELY = 100, 0.01
 # Discrete messages are the better calibrated, so Gaussian ones must beat them by this many nats a reading.
 _PREFERENCE = 0.1
+# Gaussian messages suffice if a row sums this many nonzeros. So they do under even, additive noise if every entry has
+# this many rows, and the entries in doubt are fewer than this share of the nonzeros.
+_CROWDED_ROW, _MANY_ROWS, _FEW_DOUBTFUL = 10, 6, 0.25
 
 
 def under_noise_model(problem: Problem, noise: Noise, most_sweeps: int, attempts: int | None) -> Estimate:
@@ -60,7 +63,7 @@ def _posterior(problem: Problem, posed: Posed, most_sweeps: int, attempts: int |
             factors |= runs.best.factors
             if surely_positive and resolves(posed, factors):
                 break
-    guide = None if surely_positive or posed.kind != AMOUNTS else runs.best.moments
+    guide = None if surely_positive or posed.kind != AMOUNTS else runs.best
     rising = adds_up and (problem.nonnegative or _looks_nonnegative(posed, factors))
     if rising and resolves(posed, factors):
         runs.add(_discrete, problem, posed, factors, None)
@@ -73,7 +76,7 @@ def _posterior(problem: Problem, posed: Posed, most_sweeps: int, attempts: int |
             runs.add(_gaussian, problem, posed, _STARTS[0], _possible(posed))
     # Readings that are cut off at a floor look nonnegative whatever x is.
     may_cancel = not rising or (posed.rows["floor"] > -np.inf).any()
-    if may_cancel and guide is not None and guide[2].any() and signed_grids_serve(posed, factors, guide):
+    if may_cancel and guide and _may_gain(posed, guide) and signed_grids_serve(posed, factors, guide.moments):
         runs.add(_discrete, problem, posed, factors, guide)
     return runs.best
 
@@ -108,6 +111,17 @@ def _possible(posed: Posed) -> np.ndarray:
     return np.flatnonzero(possible if possible.any() else degrees)
 
 
+def _may_gain(posed: Posed, gaussian: Posterior) -> bool:
+    """Whether discrete messages, which take many times as long, may improve on this posterior."""
+    graph, rows, probability = posed.graph, posed.rows, gaussian.moments[0]
+    degrees = np.diff(graph.pointers)
+    if not gaussian.moments[2].any() or probability @ degrees > _CROWDED_ROW * len(rows):
+        return False
+    even = np.ptp(rows["sd"]) == 0 and not rows["relative"].any() and not rows["undetected"].any()
+    doubtful = np.count_nonzero((probability > _UNLIKELY) & (probability < 1 - _UNLIKELY))
+    return not (even and degrees.min() >= _MANY_ROWS and doubtful < _FEW_DOUBTFUL * probability.sum())
+
+
 def _looks_nonnegative(posed: Posed, factors: dict[str, float]) -> bool:
     """Whether many readings are clearly positive and none clearly negative."""
     y, margin = posed.rows["y"], 5 * posed.rows["sd"] * factors.get("sd", 1.0)
@@ -135,11 +149,12 @@ def _gaussian(problem: Problem, posed: Posed, start: Start, possible: np.ndarray
         channel.log_evidence - _PARAMETER_COST * (3 * len(run.slab.weights) - 3),
         messages.sweeps,
         run.status,
+        replace(run.slab, means=run.slab.means * messages.x_unit, variances=run.slab.variances * messages.x_unit**2),
     )
 
 
 def _discrete(
-    problem: Problem, posed: Posed, factors: dict[str, float], guide: np.ndarray | None, most_sweeps: int
+    problem: Problem, posed: Posed, factors: dict[str, float], guide: Posterior | None, most_sweeps: int
 ) -> Posterior:
     sweeps = 0
     for grid in range(1, _MOST_GRIDS + 1):

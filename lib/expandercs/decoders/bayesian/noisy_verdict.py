@@ -5,10 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse
+from scipy.special import entr
 
 from expandercs.decoders.bayesian.sampler.posing import Posed
 from expandercs.decoders.bayesian.sampler.state import Tally
 from expandercs.decoders.bayesian.sampler.verdict import estimate_from
+from expandercs.decoders.bayesian.slab import Slab
+from expandercs.decoders.fitting.codes import support_cost
 from expandercs.decoders.fitting.evidence import doubt_given_spread
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.noise import Noise
@@ -19,6 +23,10 @@ _MOST_FACTOR = 4.0
 HIDDEN = "a negative entry could hide below the floor; if there can be none, give nonnegative=True"
 # With fewer readings to spare than this, the learned noise is not trusted to be below the expected one.
 _MANY_READINGS = 100
+# The posterior's own error is trusted with this many nonzeros, if those on short cycles hold at most this share of ‖x‖.
+_MANY_NONZEROS, _ON_CYCLES = 50, 0.05
+# Luck must be less likely than exp(−margin).
+_MARGIN = 10.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,8 @@ class Posterior:
     sweeps: int
     # "stalled" if the messages came to rest.
     status: str
+    # The prior on the amounts, if the messages were Gaussian.
+    slab: Slab | None = None
 
 
 def judged(problem: Problem, posed: Posed, noise: Noise, found: Posterior) -> Estimate:
@@ -48,7 +58,7 @@ def judged(problem: Problem, posed: Posed, noise: Noise, found: Posterior) -> Es
         return unsure if estimate.status == "converged" else estimate
     if found.status != "stalled":
         return replace(estimate, status=found.status, message="")
-    if estimate.status == "converged" and (reason := _doubt(problem, noise, estimate.x, posed, found)):
+    if estimate.status == "converged" and (reason := _doubt(problem, noise, estimate, posed, found)):
         return replace(estimate, status="time_limit" if problem.out_of_time() else "unverified", message=reason)
     return estimate
 
@@ -76,9 +86,9 @@ def may_hide(problem: Problem, noise: Noise) -> bool:
     return not detected.all()
 
 
-def _doubt(problem: Problem, noise: Noise, x: np.ndarray, posed: Posed, found: Posterior) -> str | None:
+def _doubt(problem: Problem, noise: Noise, estimate: Estimate, posed: Posed, found: Posterior) -> str | None:
     """The rival test, on the linear problem that stands in for the readings near x."""
-    A = problem.A
+    A, x = problem.A, estimate.x
     assert isinstance(A, SparseMatrix)
     if may_hide(problem, noise):
         return HIDDEN
@@ -96,4 +106,53 @@ def _doubt(problem: Problem, noise: Noise, x: np.ndarray, posed: Posed, found: P
         sd /= min(found.factors.get("sd", 1.0), found.factors.get("relative", 1.0), 1.0)
     # What is not detected is given an error of the usual size, or the test would take the noise for smaller than it is.
     errors = np.random.default_rng(0).choice([-1.0, 1.0], len(y)) * np.where(np.isfinite(sd), sd, 0.0)
-    return doubt_given_spread(replace(problem, y=np.where(undetected, A.forward(x) + errors, y)), x, sd)
+    # Weights make relative readings all alike, so the linear tests of luck and of the error see little in them.
+    vouched = (
+        "relative" in found.factors
+        and np.count_nonzero(x) >= _MANY_NONZEROS
+        and _few_short_cycles(posed, x / posed.x_units)
+        and _nats_saved(problem, noise, estimate, posed, sd) > _MARGIN
+    )
+    linear = replace(problem, y=np.where(undetected, A.forward(x) + errors, y))
+    return doubt_given_spread(linear, x, sd, rivals_only=bool(vouched))
+
+
+def _few_short_cycles(posed: Posed, x: np.ndarray) -> bool:
+    """Whether x lies almost wholly in columns with four rows or more, of which no other column has more than half."""
+    graph, support = posed.graph, np.flatnonzero(x)
+    pattern = scipy.sparse.csc_array((np.ones(len(graph.rows)), graph.rows, graph.pointers), (len(posed.rows), len(x)))
+    shared, degrees = (pattern[:, support].T @ pattern).tocoo(), np.diff(graph.pointers)[support]
+    alike = np.bincount(shared.row, 2 * shared.data > degrees[shared.row], len(support))
+    return bool(np.linalg.norm(x[support[(alike > 1) | (degrees < 4)]]) <= _ON_CYCLES * np.linalg.norm(x))
+
+
+def _nats_saved(problem: Problem, noise: Noise, estimate: Estimate, posed: Posed, sd: np.ndarray) -> float:
+    """How much shorter the readings are to state through x than as independent draws from their own distribution.
+
+    Luck saves t nats with a chance of at most exp(−t) (Barron, Rissanen and Yu 1998).
+    """
+    assert estimate.std is not None
+    x, undetected, believed = estimate.x, noise.undetected(problem.y), np.isfinite(sd)
+    read, support = believed & ~undetected, x != 0
+    if np.count_nonzero(read) <= np.count_nonzero(support):
+        return -np.inf
+    z = problem.A.forward(x)
+    saved = _nats_to_state(problem.y[read], sd[read]) - np.square((problem.y - z)[read] / sd[read]).sum() / 2
+    # x also tells which readings are not detected, but for the mistakes that it makes.
+    silent = z == 0 if noise.floor is None else noise.undetected(z)
+    saved += _nats_to_mark(undetected) - _nats_to_mark(undetected != silent) - _nats_to_mark(~believed)
+    units = posed.x_units[support]
+    amounts = max(_nats_to_state(x[support] / units, estimate.std[support] / units), 0.0)
+    return float(saved - amounts - support_cost(problem.model, support))
+
+
+def _nats_to_state(values: np.ndarray, sd: np.ndarray) -> float:
+    """Each value to within its `sd`, under the density that the spacings of the values show (Vasicek 1976)."""
+    order, places, reach = np.argsort(values), np.arange(len(values)), math.isqrt(len(values))
+    lower, upper = np.maximum(places - reach, 0), np.minimum(places + reach, len(values) - 1)
+    spans = (values[order[upper]] - values[order[lower]]) * len(values) / (upper - lower)
+    return float(np.log(np.maximum(spans / (math.sqrt(2 * math.pi) * sd[order].clip(min=1e-300)), 1.0)).sum())
+
+
+def _nats_to_mark(chosen: np.ndarray) -> float:
+    return float(len(chosen) * (entr(chosen.mean()) + entr(1 - chosen.mean())))

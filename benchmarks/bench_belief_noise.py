@@ -17,6 +17,8 @@ N, NONZEROS, LEAST_CASES = 50_000, 1000, 100
 # The noise as a function of the factor, the measurements, and the nonzero values.
 CASES: list[tuple[Callable[[float], xcs.Noise], int, Callable[[np.random.Generator], np.ndarray]]] = [
     (lambda f: xcs.Noise(sd=0.4 * f), 10_000, lambda rng: rng.standard_normal(NONZEROS)),
+    (lambda f: xcs.Noise(sd=0.1 * f, floor=0.0), 12_000, lambda rng: rng.standard_normal(NONZEROS)),
+    (lambda f: xcs.Noise(sd=0.1 * f, relative=0.15 * f), 6000, lambda rng: rng.standard_normal(NONZEROS)),
     (lambda f: xcs.Noise(relative=0.15 * f, outliers=0.01), 4000, lambda rng: rng.lognormal(0, 1.5, NONZEROS)),
     (lambda f: xcs.Noise.poisson(2 * f), 7500, lambda rng: rng.gamma(2, 3, NONZEROS)),
     (lambda f: xcs.Noise.yes_no(0.02 * f, 0.04 * f), 9000, lambda rng: np.ones(NONZEROS)),

@@ -56,5 +56,7 @@ def _least_load(A: np.ndarray, x: np.ndarray, nonnegative: bool) -> float:
         A_eq=np.column_stack((inside, np.zeros(len(inside)))),
         b_eq=signs,
         bounds=[(None, None)] * len(A) + [(0, None)],
+        # With presolve, HiGHS can overflow the stack on the program of a wide blur.
+        options={"presolve": False},
     )
     return float(found.fun) if found.success else np.inf

@@ -18,7 +18,7 @@ _OUTCOMES = {
 def draw(table: pd.DataFrame) -> Figure:
     places = np.arange(len(table)) + 0.7 * (table.by != table.by.shift()).cumsum().to_numpy()
     figure = Figure(figsize=(8.4, 1.5 + 0.19 * places[-1]), layout="constrained")
-    outcomes, wrong, posed = figure.subplots(1, 3, sharey=True, width_ratios=(3, 1.5, 1.5))
+    outcomes, wrong, posed = figure.subplots(1, 3, sharey=True, width_ratios=(2.8, 1.6, 1.7))
     left = np.zeros(len(table))
     for column, (label, colour) in _OUTCOMES.items():
         shares = (table[column] / table.problems).to_numpy()
@@ -31,9 +31,10 @@ def draw(table: pd.DataFrame) -> Figure:
     outcomes.set(yticks=places, yticklabels=names, xlim=(0, 1), xlabel="Share of the problems")
     outcomes.set_ylim(places[-1] + 1, places[0] - 1)
 
-    bars = wrong.barh(places, table.share_converged_wrong, color=PALETTE[5], linewidth=0)
-    counts = [f"{count} of {size}" for count, size in zip(table.converged_wrong, table.problems, strict=True)]
-    wrong.bar_label(bars, counts, padding=3, fontsize=7)
+    wrong.barh(places, table.share_converged_wrong, color=PALETTE[5], linewidth=0)
+    for place, count, size in zip(places, table.converged_wrong, table.problems, strict=True):
+        at_right = wrong.get_yaxis_transform()
+        wrong.text(0.98, place, f"{count} of {size}", transform=at_right, ha="right", va="center", fontsize=7)
     wrong.axvline(0.001, color=THEORY, linestyle=":", label="Aim for all problems")
     wrong.set(xlim=(0, 1.7 * max(table.share_converged_wrong.max(), 0.002)), xlabel="Converged and wrong")
 
@@ -44,5 +45,5 @@ def draw(table: pd.DataFrame) -> Figure:
     for axes, decimals in ((outcomes, 0), (wrong, 1), (posed, 0)):
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals))
         axes.grid(axis="y", visible=False)
-    shared_legend(figure, 5)
+    shared_legend(figure, 3)
     return figure

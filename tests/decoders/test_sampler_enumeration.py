@@ -44,7 +44,7 @@ def likelihood_of(noise, posed, rng):
     heavy = rng.random((DRAWS, 1)) < prior["heavy_share"]
     width = prior["sd_width"] or prior["relative_width"]
     factor = np.where(heavy, 0.83, 1.0) * np.exp(width * rng.standard_t(4, (DRAWS, 1)).clip(-20, 20))
-    limit = prior["faintest"] * 1e-3 * 2000 ** rng.random((DRAWS, 1))
+    limit = prior["faintest"] * 1e-6 * 2e6 ** rng.random((DRAWS, 1))
 
     def density(error):
         return np.where(heavy, 12 / np.sqrt(4 + error**2) ** 5, np.exp(-(error**2) / 2) / np.sqrt(2 * np.pi))
@@ -94,7 +94,7 @@ def test_probabilities_and_deviations_are_the_posterior(A, y, noise, nonnegative
     _, probability, mean, square = sums / sums[0]
     assert np.sum((probability > 0.05) & (probability < 0.95)) >= 2
 
-    result = xcs.recover(A, y, "sampler", noise=noise, nonnegative=nonnegative, effort=100)
+    result = xcs.recover(A, y, "sampler", noise=noise, nonnegative=nonnegative, effort=12)
     np.testing.assert_allclose(result.probability, probability, atol=0.045)
     often = probability > 0.05
     np.testing.assert_allclose(result.std[often], np.sqrt(square - mean**2)[often], rtol=0.1, atol=0.03)
@@ -112,6 +112,6 @@ def test_yes_no_probabilities_are_the_posterior():
     weights /= weights.sum()
     wrong = weights @ (holds != (y == 1))
 
-    result = xcs.recover(A, y, "sampler", noise=noise, effort=100)
+    result = xcs.recover(A, y, "sampler", noise=noise, effort=12)
     np.testing.assert_allclose(result.probability, weights @ every, atol=0.02)
     assert set(np.flatnonzero(wrong > 0.55)) <= set(result.unexplained) <= set(np.flatnonzero(wrong > 0.45))

@@ -11,6 +11,8 @@ from expandercs.decoders.bayesian.sampler.state import PARAMETERS, ROW, Ensemble
 
 # Work is counted, not timed, so that the answer is the same everywhere. A unit takes about a nanosecond.
 _WORK_BETWEEN_CHECKS, _MOST_WORK = 2e7, 1e9
+# The burn-in gets at least this much. Tiny problems mix no faster, and short chains are too sure of themselves.
+_LEAST_WORK = 1.2e6
 _MOST_BATCHES = 24
 
 
@@ -65,7 +67,7 @@ def _plan(posed: Posed, effort: float) -> tuple[int, np.ndarray]:
     size = math.sqrt(len(posed.rows) * len(posed.graph.allowed))
     count, patience = 2 if size * effort < 100 else 3, min(max(size / 12, 1.0), 5.0)
     affordable = _MOST_WORK / (count * _work(posed))
-    length = max(min(0.6 * size, 150, max(affordable / 10, 30)), 12)
+    length = max(min(0.6 * size, 150, max(affordable / 10, 30)), _LEAST_WORK / (count * _work(posed)), 12)
     most_batches = int(min(max(affordable / (2 * length), 2), _MOST_BATCHES * patience))
     burn_in, batch = math.ceil(length * math.sqrt(effort)), math.ceil(2 * length * effort)
     plan = burn_in, batch, burn_in + most_batches * batch, patience, _exchanges(posed), 0, -np.inf, False, False

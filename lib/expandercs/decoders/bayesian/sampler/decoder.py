@@ -17,6 +17,8 @@ from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
 
 _MOST_ENTRIES = 2**23
+# About so many steps are worth one independent sample of an amount, by the scatter between seeds.
+_STEPS_A_SAMPLE = 3
 
 
 def stored_entries(A: Matrix) -> int:
@@ -69,7 +71,9 @@ def _sampled(problem: Problem, noise: Noise, chains: Chains) -> Estimate:
     tally = chains.run(problem.out_of_time)
     if tally.totals[0] == 0:
         return Estimate(chains.coldest_x(), "time_limit", chains.steps)
-    estimate = estimate_from(chains.posed, tally, noise, chains.steps, chains.settled)
+    # Few samples scatter too little about their own mean, which itself is off. Each costs half of this.
+    widening = 1 + _STEPS_A_SAMPLE / tally.totals[0]
+    estimate = estimate_from(chains.posed, tally, noise, chains.steps, chains.settled, widening)
     return replace(estimate, status="time_limit", message="") if problem.out_of_time() else estimate
 
 
@@ -79,4 +83,5 @@ def _exact_if_possible(problem: Problem, estimate: Estimate) -> Estimate:
         return estimate
     x = polished(problem, estimate.x)
     residual = problem.y - problem.A.forward(x)
-    return replace(estimate, x=x, learned_noise=None if problem.fits(residual) else float(np.linalg.norm(residual)))
+    learned_noise = None if problem.fits(residual) else float(np.linalg.norm(residual))
+    return replace(estimate, x=x, learned_noise=learned_noise, estimated_error=None)

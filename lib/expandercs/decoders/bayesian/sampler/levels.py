@@ -11,8 +11,9 @@ from expandercs.decoders.bayesian.sampler.state import Chain, Graph
 
 SD, RELATIVE, LIMIT, TAILS = range(4)
 
-# The limit of detection is log-uniform between these multiples of the smallest reading.
-LOWEST_LIMIT, HIGHEST_LIMIT = 1e-3, 2.0
+# The limit of detection is log-uniform between these multiples of the smallest reading. Most of that range
+# misses nothing: more weight near the top makes probabilities too cautious where the cut-off is sharp.
+LOWEST_LIMIT, HIGHEST_LIMIT = 1e-6, 2.0
 # Student's t with 4 degrees of freedom resembles a normal distribution most at this share of its scale.
 HEAVY_SCALE = 0.83
 

@@ -18,17 +18,25 @@ _SUPPORT_ERROR, _AMOUNT_ERROR, _MOST_AMOUNT_ERROR = 0.05, 0.08, 0.2
 # Where each entry is a call, however small its amount, none may be wrong with a greater probability than this.
 # Among very many nonzeros, some always is.
 _MOST_DOUBT, _MOST_CALLS = 0.1, 40
+# Any rival differs wholly from x = 0. It fits about as well from odds of 1 to 3.
+_MOST_DOUBT_OF_NOTHING = 0.25
 # Noise beyond this multiple of what was stated, or learned beyond these, means that x does not explain the readings.
 _MOST_FACTOR, _MOST_NOISE_SHARE, _MOST_RELATIVE = 4.0, 1 / 3, 0.8
 
 
-def estimate_from(posed: Posed, tally: Tally, noise: Noise, steps: int, settled: bool = True) -> Estimate:
-    """The answer, its uncertainty and its status, from sums over at least one sample."""
+def estimate_from(
+    posed: Posed, tally: Tally, noise: Noise, steps: int, settled: bool = True, widening: float = 1.0
+) -> Estimate:
+    """The answer, its uncertainty and its status, from sums over at least one sample.
+
+    widening: a factor on the errors that are reported, for the error of the sums themselves.
+    """
     count, _, _, log_sd, log_relative = tally.totals.tolist()
     moments, (doubts, precision) = tally.moments / count, tally.rows / count
     factors = math.exp(log_sd / count), math.exp(log_relative / count)
     x, std, support_errors, amount_error = _point_estimate(posed.graph, moments, precision, noise.kind == "yes_no")
     unexplained, learned = np.flatnonzero(doubts > 0.5), _with_levels(noise, posed, *factors)
+    error = widening * _expected_error(x, moments, posed.x_units) if noise.kind != "yes_no" and x.any() else None
     status, message = "converged", ""
     if reason := _misfit(posed, noise, learned, factors, len(unexplained), x.any()):
         status, message = "misfit", reason
@@ -36,11 +44,11 @@ def estimate_from(posed: Posed, tally: Tally, noise: Noise, steps: int, settled:
         status, message = "unverified", reason
     elif not settled:
         status, message = "unverified", "the chains had not settled; a greater effort may help"
-    elif noise.kind != "yes_no" and x.any():
-        message = f"no other x fits as well, and the amounts are uncertain by {math.sqrt(amount_error / (x @ x)):.1%}"
+    elif error is not None:
+        message = f"no other x fits as well, and the amounts are uncertain by {error:.1%}"
     units = posed.x_units if noise.kind != "yes_no" else 1.0
-    uncertainty = {"probability": moments[0], "std": std * units, "unexplained": unexplained}
-    return Estimate(x * units, status, steps, message=message, noise=learned, **uncertainty)
+    uncertainty = {"probability": moments[0], "std": widening * std * units, "unexplained": unexplained}
+    return Estimate(x * units, status, steps, message=message, noise=learned, estimated_error=error, **uncertainty)
 
 
 def if_nothing_is_read(problem: Problem, noise: Noise) -> Estimate | None:
@@ -55,6 +63,13 @@ def if_nothing_is_read(problem: Problem, noise: Noise) -> Estimate | None:
         probability[unread] = usual_prevalence(*problem.A.shape)
         return replace(estimate, status="unverified", message=f"no reading holds entry {unread[0]}")
     return estimate
+
+
+def _expected_error(x: np.ndarray, moments: np.ndarray, units: np.ndarray) -> float:
+    """The posterior's root-mean-square distance from x in the caller's units, as a share of ‖x‖."""
+    units = units / units[x != 0].max()
+    squares = np.maximum(moments[2] - 2 * x * moments[1] + x**2, 0.0)
+    return float(np.linalg.norm(np.sqrt(squares) * units) / np.linalg.norm(x * units))
 
 
 def _with_levels(noise: Noise, posed: Posed, sd_factor: float, relative_factor: float) -> Noise:
@@ -105,7 +120,7 @@ def _rival(
     entry, calls = None, (relative > 0 or noise.kind == "yes_no") and np.count_nonzero(x) <= _MOST_CALLS
     if (calls or energy == 0) and len(unread := unread_entries(posed.graph)):
         return f"no reading holds entry {unread[0]}"
-    if calls and doubts.max() > _MOST_DOUBT:
+    if doubts.max() > (_MOST_DOUBT if calls else _MOST_DOUBT_OF_NOTHING if energy == 0 else 1.0):
         entry = doubts.argmax()
     elif support_errors.sum() > _SUPPORT_ERROR**2 * energy > 0 and doubts.max() > 0:
         entry = support_errors.argmax()

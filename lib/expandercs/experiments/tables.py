@@ -50,7 +50,7 @@ def judge(trials: list[str], settings: dict[str, dict[str, Any]], plugins: list[
     for rows in map(read_trials, trials):
         name = rows.experiment.iloc[0]
         verdicts += [
-            claim.row(catalog.paper_of(name), name) for claim in claims_of(name, rows, settings[name], plugins)
+            claim.row(catalog.claimant(name), name) for claim in claims_of(name, rows, settings[name], plugins)
         ]
     write_table(pd.DataFrame(verdicts, columns=list(COLUMNS)), tsv, tex)
 

@@ -86,5 +86,4 @@ def claims(trials: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         measured=bootstrap(lambda *levels: max(np.median(level) for level in levels), *samples),
         rows=pd.concat([ours, convex]),
         at_most=1.0,
-        paper="this project",
     )

@@ -137,7 +137,6 @@ def claims(trials: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         measured=rate(rows.confirmed & ~rows.right),
         rows=rows,
         at_most=0.001,
-        paper="this project",
     )
     yield Claim(
         f"{settings.decoder} converges on well-posed problems",
@@ -146,5 +145,4 @@ def claims(trials: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         measured=rate(rows.confirmed[rows.posed]),
         rows=rows[rows.posed],
         at_least=0.95,
-        paper="this project",
     )

@@ -120,7 +120,6 @@ def claims(trials: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         measured=rate(solvable.auto),
         rows=solvable,
         at_least=0.98,
-        paper="this project",
     )
     converged = served[served.decoder.isin(["belief", "auto"]) & (served.converged == 1)]
     yield Claim(
@@ -130,7 +129,6 @@ def claims(trials: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         measured=rate(converged.error > 1e-3),
         rows=converged,
         at_most=0.01,
-        paper="this project",
     )
     blocks = served[(served.signal == "blocks") & served.decoder.isin(["belief", "l21"])]
     ours, convex = (_needed(blocks[blocks.decoder == name]) for name in ("belief", "l21"))
@@ -141,5 +139,4 @@ def claims(trials: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         measured=ratio(ours, convex) if np.isfinite(convex.value) else NOTHING,
         rows=blocks,
         at_most=0.75,
-        paper="this project",
     )

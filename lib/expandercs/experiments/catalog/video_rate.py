@@ -106,5 +106,4 @@ def claims(trials: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         measured=bootstrap(np.mean, (pairs.psnr - pairs.psnr_l21).groupby([pairs["clip"], pairs.trial]).mean()),
         rows=rows,
         at_least=3.0,
-        paper="this project",
     )

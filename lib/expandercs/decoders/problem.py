@@ -138,7 +138,7 @@ class Recovery:
     std: np.ndarray | None = field(default=None, repr=False)
     unexplained: np.ndarray | None = field(default=None, repr=False)
     noise: Noise | None = field(default=None, repr=False)
-    # For a compressible signal: ‖x − signal‖₂ / ‖signal‖₂, as estimated from measurements held out of the fit.
+    # ‖x − signal‖₂ / ‖signal‖₂, as estimated from held-out measurements or, under a `Noise`, from the posterior.
     estimated_error: float | None = field(default=None, repr=False)
     # With a basis: the coefficients of x. `probability`, `std`, `lower` and `upper` then describe these.
     coefficients: np.ndarray | None = field(default=None, repr=False)

@@ -48,6 +48,17 @@ def note(path: StrPath, message: str) -> None:
     logging.getLogger("expandercs.files").warning("%s: %s", path, message)
 
 
+@contextmanager
+def without_notes() -> Iterator[None]:
+    """For a file with a known checksum, whose reading holds no news."""
+    logger = logging.getLogger("expandercs.files")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
+
+
 def shown(text: str) -> str:
     """A piece of a user's file, quoted and short enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -48,3 +48,8 @@ def paper_of(experiment: str) -> str:
 def default_grid(experiment: str) -> dict[str, Any]:
     file = Path(__file__).with_name(f"{experiment}.yaml")
     return read_config(file) if is_built_in(experiment) and file.is_file() else {}
+
+
+def claimant(experiment: str) -> str:
+    """Whose claims the experiment tests."""
+    return "this project" if paper_of(experiment) == BEYOND else paper_of(experiment)

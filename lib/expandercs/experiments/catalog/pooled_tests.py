@@ -113,10 +113,12 @@ def design() -> np.ndarray:
 @cache
 def _plate(assignment: Path, results: Path) -> tuple[np.ndarray, np.ndarray]:
     """The amount dispensed in each well and the amount read, in the assignment's order."""
+    from expandercs.files.layout import without_notes
     from expandercs.files.qpcr import amounts, read_export
 
     wells = pd.read_csv(assignment)
-    return wells.amount.to_numpy(float), np.asarray(amounts(read_export(results).ct(wells.well.tolist())))
+    with without_notes():
+        return wells.amount.to_numpy(float), np.asarray(amounts(read_export(results).ct(wells.well.tolist())))
 
 
 def _only_solution(A: np.ndarray, dispensed: np.ndarray) -> np.ndarray:

@@ -38,8 +38,8 @@ def real_array(name: str, values: Any) -> np.ndarray:
     if array.dtype.kind == "c":
         raise ValueError(f"{name} is complex; only real values are supported")
     if array.dtype == object:
-        place, value = next(pair for pair in np.ndenumerate(array) if not isinstance(pair[1], _NUMBER))
-        where = f" at index {', '.join(map(str, place))}" if place else ""
+        indices, value = next(pair for pair in np.ndenumerate(array) if not isinstance(pair[1], _NUMBER))
+        where = f" at index {', '.join(map(str, indices))}" if indices else ""
         raise ValueError(f"{name} must hold numbers, but has {value!r:.60}{where}")
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold numbers, not values of type {array.dtype}")

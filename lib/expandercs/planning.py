@@ -93,7 +93,7 @@ def measurements_needed(
 
     def signal(rng: np.random.Generator) -> np.ndarray:
         support = random_support(model, n, k or int(rng.binomial(n, prevalence or 0.0)), rng)
-        values = np.exp(rng.uniform(*np.log(amounts), n))
+        values = np.exp(rng.uniform(math.log(amounts[0]), math.log(amounts[1]), n))
         return support * (values if nonnegative else values * rng.choice([-1.0, 1.0], n))
 
     settings = {"model": model, "nonnegative": nonnegative, "noise": noise}

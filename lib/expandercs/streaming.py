@@ -59,7 +59,7 @@ class Sketch:
     ) -> None:
         self.A = sketch_matrix(m, n, (4 if bit_tests else 8) if d is None else d, seed, bit_tests, explicit)
         self._graph = self.A.graph if isinstance(self.A, BitTests) else self.A
-        (self.m, self.n), self.d, self.seed = self._graph.shape, self._graph.d, self._graph.seed
+        (self.m, self.n), self.d, self.seed = map(int, self._graph.shape), self._graph.d, self._graph.seed
         self.bit_tests, self.explicit = bool(bit_tests), bool(explicit)
         if not bit_tests and self.n * self.d > MOST_STORED_EDGES:
             raise ValueError(f"n = {self.n} is too large for any decoder without bit tests; pass bit_tests=True")

@@ -108,6 +108,7 @@ def checked_request(
 
 def _checked_measurements(y: Any, m: int) -> np.ndarray:
     """y as an (m, r) array, which is a masked one only if some reading is masked."""
+    array: np.ndarray
     if np.ma.is_masked(y):
         array = np.ma.array(real_array("y", numeric(y.filled(0))), mask=np.ma.getmaskarray(y))
     else:
@@ -117,7 +118,7 @@ def _checked_measurements(y: Any, m: int) -> np.ndarray:
     if array.ndim != 2 or array.shape[0] != m or array.size == 0:
         raise ValueError(f"A has {m} rows, so y must have shape ({m},) or ({m}, r), but it has shape {array.shape}")
     if np.ma.is_masked(array) and (empty := np.ma.getmaskarray(array).all(axis=0)).any():
-        raise ValueError("every reading is masked" + f" in column {empty.argmax()} of y" * (len(empty) > 1))
+        raise ValueError("every reading is masked" + f" in column {empty.argmax()} of y" * (array.shape[1] > 1))
     return array
 
 

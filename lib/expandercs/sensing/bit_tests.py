@@ -23,8 +23,10 @@ class BitTests(Matrix):
     def __init__(self, buckets: int, n: int, d: int = 4, seed: int = 0, explicit: bool = False) -> None:
         if explicit and seed:
             raise ValueError("an explicit graph has no seed")
-        self.graph = PolynomialGraph(buckets, n, d) if explicit else Expander(buckets, n, d, seed)
-        self.buckets, n = self.graph.shape
+        self.graph: PolynomialGraph | Expander = (
+            PolynomialGraph(buckets, n, d) if explicit else Expander(buckets, n, d, seed)
+        )
+        self.buckets, n = map(int, self.graph.shape)
         self.width = 1 + (n - 1).bit_length()
         if self.buckets * self.width > MOST_ROWS:
             raise ValueError(f"{self.buckets} buckets of {self.width} bit tests are more than {MOST_ROWS} rows")

@@ -54,7 +54,7 @@ class Matrix(LinearOperator):
 
         The value must not be changed, since other threads read it. It lives as long as the matrix.
         """
-        kept = vars(self).setdefault("_shared", {})
+        kept = self.__dict__.setdefault("_shared", {})
         lock, value = kept.get(key) or kept.setdefault(key, (threading.Lock(), []))
         if not value:
             with lock, alone():

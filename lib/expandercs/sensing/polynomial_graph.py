@@ -17,6 +17,7 @@ class PolynomialGraph:
     """
 
     seed = 0
+    shape: tuple[int, int]
 
     def __init__(self, m: int, n: int, d: int) -> None:
         self.shape = m, n = whole_number("m", m, 2, MOST_ROWS), whole_number("n", n, 1, MOST_COLUMNS)

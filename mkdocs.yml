@@ -20,6 +20,7 @@ plugins:
             docstring_style: null
             extensions: [docs/site_docstrings.py]
             filters: ["!^_"]
+            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_root_full_path: false

@@ -139,9 +139,32 @@ def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Gener
             pool.shutdown(cancel_futures=True)
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """BLAS rounds differently with more threads, and its threads would compete with ours."""
-    return _blas().limit(limits=1, user_api="blas")
+class _BlasLimit:
+    """The limit holds for the whole process, so the first to enter sets it and the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = _blas().limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+_blas_limit = _BlasLimit()
+
+
+def one_blas_thread() -> AbstractContextManager[None]:
+    """BLAS rounds differently with more threads, which compete with ours and slow down small factorisations."""
+    return _blas_limit
 
 
 @functools.cache

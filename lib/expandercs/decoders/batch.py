@@ -1,9 +1,10 @@
 """Spread the problems that share a matrix over the cores."""
 
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
+from statistics import median
 from typing import Any
 
 from expandercs.decoders.problem import Recovery
@@ -12,7 +13,7 @@ from expandercs.decoders.request import Request
 from expandercs.models.offers import offers_of
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.lockstep import in_lockstep
-from expandercs.threads import in_order, thread_count
+from expandercs.threads import in_order, one_blas_thread, thread_count
 
 # A longer signal keeps the cores busy by itself, and one for each core would take too much memory.
 _LONGEST_SHARED = 2**21
@@ -20,6 +21,7 @@ _LONGEST_SHARED = 2**21
 _LEAST_LOCKSTEP_ENTRIES = 2**21
 # The problems of a group hold a few dozen vectors each.
 _LARGEST_GROUP, _GROUP_ENTRIES = 128, 2**22
+_MOST_TINY_ENTRIES, _PROBES, _QUICK_SECONDS = 10_000, 9, 1e-3
 
 
 def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any) -> Generator[Recovery, None, None]:
@@ -38,10 +40,29 @@ def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any)
             results = in_lockstep(A, solve, columns[first : first + size])
             share = (time.perf_counter() - started) / len(results)
             yield from (replace(result, seconds=share) for result in results)
+    elif A.shape[0] * A.shape[1] > _MOST_TINY_ENTRIES:
+        yield from _side_by_side(solve, columns)
     else:
-        side_by_side = min(thread_count(), len(columns))
-        with closing(in_order(solve, columns)) as each:
-            yield from (replace(result, seconds=result.seconds / side_by_side) for result in each)
+        yield from _tiny(solve, columns)
+
+
+def _side_by_side(solve: Callable[[Any], Recovery], columns: Any) -> Iterator[Recovery]:
+    count = min(thread_count(), len(columns))
+    with closing(in_order(solve, columns)) as each:
+        yield from (replace(result, seconds=result.seconds / count) for result in each)
+
+
+def _tiny(solve: Callable[[Any], Recovery], columns: Any) -> Iterator[Recovery]:
+    """A quick problem is mostly Python, so that threads would only fight for the GIL. The first few tell."""
+    times = []
+    with one_blas_thread():
+        for column in columns:
+            result = solve(column)
+            yield result
+            times.append(result.seconds)
+            if len(times) == _PROBES and median(times) > _QUICK_SECONDS:
+                break
+    yield from _side_by_side(solve, columns[len(times) :])
 
 
 def _calls_highs(request: Request) -> bool:

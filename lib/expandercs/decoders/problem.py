@@ -1,5 +1,6 @@
 """What goes into a decoder and what comes out."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,6 +25,11 @@ STATUSES = {
     "unverified": "the answer fits, but the measurements do not show that it is the signal",
     "misfit": "the decoder met its own criterion, but the answer does not fit the measurements",
 }
+
+
+def norm(vector: np.ndarray, p: int = 2) -> float:
+    """The ℓ1 or ℓ2 norm, without the checks that make NumPy's slow on a short vector."""
+    return math.sqrt(vector.dot(vector)) if p == 2 else float(np.abs(vector).sum())
 
 
 @dataclass(frozen=True)
@@ -63,8 +69,8 @@ class Problem:
 
     def fits(self, residual: np.ndarray, tolerance: float = FIT_TOLERANCE) -> bool:
         """Whether `residual` = y − A x is within the noise bound, give or take `tolerance` · ‖y‖."""
-        slack = max(tolerance, self.precision) * np.linalg.norm(self.y, self.noise_norm)
-        return bool(np.linalg.norm(residual, self.noise_norm) <= self.noise + slack)
+        slack = max(tolerance, self.precision) * norm(self.y, self.noise_norm)
+        return norm(np.ravel(residual), self.noise_norm) <= self.noise + slack
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """Solve one vector of readings: pose the problem, run the decoder and check its answer."""
 
+import math
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +13,7 @@ import scipy.sparse
 from expandercs import highs
 from expandercs.decoders import registry
 from expandercs.decoders.counts import with_exact_counts
-from expandercs.decoders.problem import STATUSES, Estimate, Problem, Recovery
+from expandercs.decoders.problem import STATUSES, Estimate, Problem, Recovery, norm
 from expandercs.noise import Noise
 from expandercs.sensing.matrix import Matrix
 from expandercs.threads import cpu_seconds
@@ -37,7 +39,7 @@ class Request:
     names: tuple[Any, ...] | None
 
     def solve(self, readings: np.ndarray) -> Recovery:
-        if np.ma.is_masked(readings):
+        if isinstance(readings, np.ma.MaskedArray) and np.ma.is_masked(readings):
             return self._without_missing(readings)
         readings = np.asarray(readings)
         problem = self.problem(readings)
@@ -48,14 +50,16 @@ class Request:
             )
         started = time.perf_counter()
         exponent = _excess_exponent(problem)
-        problem = replace(_in_units(problem, -exponent), deadline=cpu_seconds() + self.time_limit)
+        problem = _in_units(problem, -exponent)
+        if self.time_limit < np.inf:
+            problem = replace(problem, deadline=cpu_seconds() + self.time_limit)
         estimate = self._decode(problem)
         if exponent == 0:
             estimate = with_exact_counts(problem, readings, estimate, self._decode, self.decoder.name == "auto")
         return self._recovery(problem, estimate, exponent, started)
 
     def problem(self, readings: np.ndarray) -> Problem:
-        precision = max(np.finfo(readings.dtype if readings.dtype.kind == "f" else float).eps, np.finfo(float).eps)
+        precision = np.finfo(readings.dtype).eps if readings.dtype.char in "ef" else Problem.precision
         y = np.array(readings, dtype=np.float64)
         settings = self.model, self.nonnegative, self.noise, self.noise_norm
         return Problem(self.A, y, *settings, float(precision), noise_model=self.noise_model)
@@ -70,7 +74,7 @@ class Request:
 
     def _decode(self, problem: Problem) -> Estimate:
         name, n = self.decoder.name, problem.A.shape[1]
-        with highs.until(problem.deadline):
+        with highs.until(problem.deadline) if problem.deadline < np.inf else nullcontext():
             estimate = self.decoder.solve(problem, **self.options)
         if not isinstance(estimate, Estimate):
             raise TypeError(f"the decoder {name} must return an Estimate, not a {type(estimate).__name__}")
@@ -94,7 +98,7 @@ class Request:
             converged=status == "converged",
             status=status,
             message=(estimate.message if status == estimate.status else "") or STATUSES[status],
-            residual=float(np.linalg.norm(residual) / (np.linalg.norm(problem.y) or 1.0)),
+            residual=norm(residual) / (norm(problem.y) or 1.0),
             iterations=int(estimate.iterations),
             seconds=time.perf_counter() - started,
             decoder=estimate.decoder or self.decoder.name,
@@ -115,7 +119,7 @@ class Request:
 
 def _excess_exponent(problem: Problem) -> int:
     """The power of two to take out of y, which is 0 unless y is extreme."""
-    exponent = int(np.frexp(np.abs(problem.y).max())[1])
+    exponent = math.frexp(np.abs(problem.y).max())[1]
     has_units = problem.noise_model is None or problem.noise_model.kind == "amounts"
     return exponent if abs(exponent) > _SAFE_EXPONENT and has_units else 0
 

@@ -11,7 +11,7 @@ from expandercs.compiled import kernel
 from expandercs.sensing.matrix import Matrix
 from expandercs.threads import cached_property, split
 
-_MOST_PARTIAL_SUMS = 16
+_MOST_PARTIAL_SUMS, _EDGES_PER_SUM = 16, 150_000
 
 
 class SparseMatrix(Matrix):
@@ -74,7 +74,11 @@ class SparseMatrix(Matrix):
     def forward(self, x: np.ndarray) -> np.ndarray:
         # The number of partial sums follows the matrix and not the threads, so that rounding is the same everywhere.
         edges, m = len(self.rows), self.shape[0]
-        wanted = min(max(1, edges // max(8 * m, 150_000)), _MOST_PARTIAL_SUMS)
+        if edges < 2 * _EDGES_PER_SUM:
+            sums = np.zeros((1, m))
+            _scatter(0, 1, self.pointers, self.rows, self.weights, x, self.scale, sums)
+            return sums[0]
+        wanted = min(max(1, edges // max(8 * m, _EDGES_PER_SUM)), _MOST_PARTIAL_SUMS)
         sums = np.zeros((1 << (wanted.bit_length() - 1), m))
         split(_scatter, len(sums), edges, self.pointers, self.rows, self.weights, x, self.scale, sums)
         return sums[0] if len(sums) == 1 else sums.sum(axis=0)

@@ -1,5 +1,6 @@
 """Which method works on a program, and for how long."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +16,15 @@ from expandercs.decoders.fitting.units import without_units
 from expandercs.decoders.problem import Problem
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
+from expandercs.threads import one_blas_thread
 
 # The interior-point method stores an m × m matrix, and a copy of A unless it is sparse.
 _MOST_FACTORED_ROWS = 5000
 _MOST_COPIED_ENTRIES = 2**26
 # Nanoseconds that descent may take in any case, since the interior-point method's overhead is as large.
 _LEAST_DESCENT = 2e6
+# Waking BLAS's threads takes longer than factoring so small a matrix.
+_MOST_ROWS_ON_ONE_THREAD = 1000
 
 
 def solve(program: Program) -> tuple[Candidate, str]:
@@ -54,7 +58,8 @@ def _in_turn(program: Program) -> Candidate:
     program.stop_if_infeasible(program.y, program.correlation)
     if budget > 500 and (answer := first_order(program, budget / 2, sparse)):
         return answer
-    answer = interior_point(program)
+    with one_blas_thread() if len(program.y) <= _MOST_ROWS_ON_ONE_THREAD else nullcontext():
+        answer = interior_point(program)
     if program.solved_by(answer):
         return answer
     return first_order(program, 2000) or program.best

@@ -1,28 +1,42 @@
 """Judge fits by the measurements that they did not see (Ward 2009)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from expandercs.decoders.denoising.fit import Fit, dot, error_variance, typical_error
 from expandercs.decoders.denoising.readings import Readings
 
 # k rows tell the error to within 6 / √k dB. Noise hides part of it, and then more are needed.
-_WANTED_ROWS, _WANTED_NOISY_ROWS = 192, 1024
-# A fit gives up no more than this share of the rows. If that is under half of those wanted, there are several fits.
-_MOST_HELD_OUT = 0.16
-_MOST_FOLDS = 6
+_WANTED_NOISY_ROWS = 1024
 # However large the stated noise, this share of the held-out residual's variance is put down to the error.
 _LEAST_SHARE = 0.25
 
 
-def folds_of(readings: Readings) -> list[np.ndarray]:
+class _Folding(NamedTuple):
+    wanted_rows: int
+    # A fit gives up no more than this share of the rows. If that is under half of those wanted, there are several fits.
+    most_held_out: float
+    most_folds: int
+
+
+_USUAL = _Folding(192, 0.16, 6)
+# A trace's error sits in a few places, which few rows would miss, and it grows steeply as rows are taken away.
+_FOR_LONG_TRACES = _Folding(576, 0.12, 8)
+# A shorter one has so few rows that more fits only cost time.
+_LONG_TRACE = 1024
+
+
+def folds_of(readings: Readings, shape: tuple[int, ...]) -> list[np.ndarray]:
     """Disjoint sets of rows, each to be left out of one fit. There are none if the rows are too few."""
     rows = np.flatnonzero(readings.informative)
-    wanted = _WANTED_ROWS if readings.noise.exact else _WANTED_NOISY_ROWS
-    size = min(wanted, int(_MOST_HELD_OUT * len(rows)))
+    folding = _FOR_LONG_TRACES if len(shape) == 1 and shape[0] >= _LONG_TRACE else _USUAL
+    wanted = folding.wanted_rows if readings.noise.exact else _WANTED_NOISY_ROWS
+    size = min(wanted, int(folding.most_held_out * len(rows)))
     if size == 0:
         return []
     # Fits start in pairs, so an even number costs least.
-    count = 1 if 2 * size >= wanted else min(_MOST_FOLDS, 2 * -(-wanted // (4 * size)))
+    count = 1 if 2 * size >= wanted else min(folding.most_folds, 2 * -(-wanted // (4 * size)))
     return list(np.random.default_rng(0).choice(rows, (count, size), replace=False))
 
 

@@ -65,10 +65,11 @@ def pnp(
     denoise = _flat_denoiser(denoiser, shape, problem.scale)
     limit = whole_number("max_iterations", max_iterations, 1)
     readings = Readings(problem, channels=shape[2] if len(shape) == 3 else 1)
+    folds = held_out.folds_of(readings, shape)
     # The bold pace is stable only with a denoiser whose strength is known.
     for pace in (BOLD, STEADY, CAUTIOUS) if denoiser == "dct" else (STEADY, CAUTIOUS):
         try:
-            estimate = _Run(readings, denoise, pace, limit).estimate()
+            estimate = _Run(readings, denoise, pace, limit).estimate(folds)
         except _Stopped as stopped:
             estimate = stopped.estimate
         if estimate.status != "diverged":
@@ -84,8 +85,7 @@ class _Run:
         self.few = pace.iterations // 4
         self.unknown_levels = [level for level in ("sd", "relative") if readings.noise.learns(level)]
 
-    def estimate(self) -> Estimate:
-        folds = held_out.folds_of(self.readings)
+    def estimate(self, folds: list[np.ndarray]) -> Estimate:
         fits = self._started(folds)
         if folds:
             self._refine(fits)

@@ -50,6 +50,17 @@ def test_a_dense_matrix_multiplies_many_columns_at_once(decoder, use_threads, mo
     assert max(widths) > 5
 
 
+def test_projections_by_highs_run_side_by_side_too(use_threads, monkeypatch):
+    monkeypatch.setattr(batch, "_MOST_TINY_ENTRIES", 0)
+    A, loop = xcs.expander(100, 60), [[(start + step) % 60 for step in range(5)] for start in range(0, 60, 3)]
+    x, answers = signals(60, 4, k=30) * (np.arange(60) < 5)[:, None], []
+    for count in (1, 3):
+        use_threads(count)
+        answers.append(xcs.recover(A, A @ x, "meiht", model=xcs.Groups(60, loop, k=2)).x)
+    np.testing.assert_array_equal(*answers)
+    np.testing.assert_allclose(answers[0], x, atol=1e-5)
+
+
 def test_an_error_in_one_problem_of_a_group_reaches_the_caller():
     A = xcs.gaussian(5, 7)
 

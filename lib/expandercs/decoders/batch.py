@@ -10,7 +10,6 @@ from typing import Any
 from expandercs.decoders.problem import Recovery
 from expandercs.decoders.registry import BUILT_IN
 from expandercs.decoders.request import Request
-from expandercs.models.offers import offers_of
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.lockstep import in_lockstep
 from expandercs.threads import in_order, one_blas_thread, thread_count
@@ -30,7 +29,7 @@ def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any)
     A result's `seconds` is its share of the wall time, so that they add up.
     """
     A = request.A
-    if len(columns) == 1 or A.shape[1] > _LONGEST_SHARED or not _all_our_code(request) or _calls_highs(request):
+    if len(columns) == 1 or A.shape[1] > _LONGEST_SHARED or not _all_our_code(request):
         yield from map(solve, columns)
     elif isinstance(A, DenseMatrix) and A.array.size >= _LEAST_LOCKSTEP_ENTRIES:
         groups = -(-len(columns) // min(_LARGEST_GROUP, max(_GROUP_ENTRIES // A.shape[1], 8)))
@@ -63,12 +62,6 @@ def _tiny(solve: Callable[[Any], Recovery], columns: Any) -> Iterator[Recovery]:
             if len(times) == _PROBES and median(times) > _QUICK_SECONDS:
                 break
     yield from _side_by_side(solve, columns[len(times) :])
-
-
-def _calls_highs(request: Request) -> bool:
-    """HiGHS runs on a thread of its own, which only the main thread can time and interrupt."""
-    offers = offers_of(request.model)
-    return offers.paths is not None or (offers.groups is not None and not offers.groups.disjoint)
 
 
 def _all_our_code(request: Request) -> bool:

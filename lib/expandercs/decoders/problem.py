@@ -64,9 +64,6 @@ class Problem:
         """Whether the decoder must return now."""
         return abandoned() or (self.deadline < np.inf and cpu_seconds() >= self.deadline)
 
-    def seconds_left(self) -> float:
-        return 0.0 if abandoned() else max(self.deadline - cpu_seconds(), 0.0)
-
     def fits(self, residual: np.ndarray, tolerance: float = FIT_TOLERANCE) -> bool:
         """Whether `residual` = y − A x is within the noise bound, give or take `tolerance` · ‖y‖."""
         slack = max(tolerance, self.precision) * norm(self.y, self.noise_norm)

@@ -16,7 +16,6 @@ log = logging.getLogger(__name__)
 
 Row = dict[str, Any]
 # What an experiment's `search` is given: it runs one trial at a point, records the row and returns it.
-RunTrial = Callable[[Point, int], Row]
 
 # The functions of an experiment that a trial may call.
 HOOKS = ("draw", "arguments", "measure", "picture", "observe", "search")

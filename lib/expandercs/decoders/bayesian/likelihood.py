@@ -48,7 +48,7 @@ LEVEL_FIELDS = [
     # Whether errors follow Student's t with 4 degrees of freedom, in place of the normal distribution.
     ("heavy", "?"),
 ]
-READING, LEVELS = np.dtype(READING_FIELDS, align=True), np.dtype(LEVEL_FIELDS, align=True)
+LEVELS = np.dtype(LEVEL_FIELDS, align=True)
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 # The chance of what cannot happen. It is not 0, so that a search can tell bad states from worse.

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import inner_kernel
-from expandercs.decoders.bayesian.sampler.moves import MOST_CHANGED
+from expandercs.decoders.bayesian.sampler.exchanges import MOST_CHANGED
 from expandercs.decoders.bayesian.sampler.state import ROW, Ensemble, Focus, Graph, Scratch, Tally
 from expandercs.decoders.bayesian.sampler.tempering import step_chains
 

@@ -8,8 +8,9 @@ from numpy.random import Generator
 from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import YES_NO, doubt, inner_kernel
 from expandercs.decoders.bayesian.sampler.burn_in import begin, steer, survey
+from expandercs.decoders.bayesian.sampler.exchanges import exchange
 from expandercs.decoders.bayesian.sampler.levels import HEAVY_SCALE, LIMIT, TAILS, learn_level, refresh, total_fit
-from expandercs.decoders.bayesian.sampler.moves import exchange, sweep
+from expandercs.decoders.bayesian.sampler.moves import sweep
 from expandercs.decoders.bayesian.sampler.prior import accepts, learn_prevalence, learn_slab
 from expandercs.decoders.bayesian.sampler.state import Chain, Ensemble, Focus, Graph, Scratch, Tally
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from expandercs.compiled import kernel
+from expandercs.compiled import LEAN, kernel
 from expandercs.lanes import Lanes, evens, filled, load, odds, store, zip_high, zip_low
 
 Eight = tuple[Lanes, ...]
 
 # Such a kernel allocates nothing, so it need not count references to its arrays, and costs nothing to call.
-inlined = kernel(forceinline=True, _nrt=False)
+inlined = kernel(**LEAN, forceinline=True)
 
 _COSINES = tuple(np.float32(np.cos(k * np.pi / 16) / 2) for k in range(1, 8))
 

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 import scipy.fft
 
-from expandercs.compiled import kernel
+from expandercs.compiled import LEAN, kernel
 from expandercs.decoders.denoising.eights import (
     Eight,
     dct,
@@ -78,8 +78,8 @@ def _filter_tiles(
     blocks = ((min(height, _TILE_HEIGHT) + 7) // 8 + 2) * ((min(width, _TILE_WIDTH) + 7) // 8 + 2)
     # An odd number of cache lines spreads the planes over the cache.
     pitch = (blocks // LANES + 3 | 1) * LANES
-    planes, pilot_planes, sums = _aligned(64 * pitch), _aligned(64 * pitch if wiener else 0), _aligned(64 * pitch)
-    weights, patches, line = _aligned(_SHIFTS * pitch), _aligned(128 * LANES), _aligned(_TILE_WIDTH + 2 * _RUN)
+    planes, pilot_planes, sums = aligned(64 * pitch), aligned(64 * pitch if wiener else 0), aligned(64 * pitch)
+    weights, patches, line = aligned(_SHIFTS * pitch), aligned(128 * LANES), aligned(_TILE_WIDTH + 2 * _RUN)
     shifts = np.arange(turn % 2, _SHIFTS, 2) if stage == _ROUGH else np.arange(0, _SHIFTS, 1)
     offsets, places = np.empty(len(shifts), np.int64), np.empty((_SHIFTS, 64), np.int64)
     for job in range(start * count, stop * count):
@@ -116,14 +116,14 @@ def _filter_tiles(
 
 
 @kernel
-def _aligned(size: int) -> np.ndarray:
+def aligned(size: int) -> np.ndarray:
     """Zeros that start on a cache line."""
     spare = np.zeros(size + LANES, np.float32)
     first = -np.int64(spare.ctypes.data) // 4 % LANES
     return spare[first : first + size]
 
 
-@kernel(_nrt=False)
+@kernel(**LEAN)
 def _read(pixels: np.ndarray, centre: float, mixing: np.ndarray, factor: float, first: int, line: np.ndarray) -> None:
     """Fill the line from a row of pixels, which is mirrored at its ends. Several colours are mixed into one."""
     width, count = pixels.shape
@@ -145,7 +145,7 @@ def _read(pixels: np.ndarray, centre: float, mixing: np.ndarray, factor: float, 
         line[column] = line[max(mirrored(first + column, width) - first, 0)]
 
 
-@kernel(_nrt=False)
+@kernel(**LEAN)
 def _write(
     line: np.ndarray, centre: float, opponent: np.ndarray, channel: int, factor: float, pixels: np.ndarray
 ) -> None:
@@ -161,7 +161,7 @@ def _write(
             pixels[column, colour] = (pixels[column, colour] if channel else centre) + share * line[column]
 
 
-@kernel(_nrt=False)
+@kernel(**LEAN)
 def _deal(line: np.ndarray, row: int, across: int, planes: np.ndarray, pitch: int) -> None:
     """Deal a row of the tile into planes. It spills into the next row of blocks, so rows must come in order."""
     for block in range(0, across, LANES):
@@ -169,7 +169,7 @@ def _deal(line: np.ndarray, row: int, across: int, planes: np.ndarray, pitch: in
         store_eight(planes, row % 8 * 8 * pitch + row // 8 * across + block, pitch, phases)
 
 
-@kernel(_nrt=False)
+@kernel(**LEAN)
 def _collect(
     sums: np.ndarray,
     weights: np.ndarray,
@@ -200,7 +200,7 @@ def mirrored(index: int, length: int) -> int:
     return min(index, 2 * length - 1 - index)
 
 
-@kernel(_nrt=False)
+@kernel(**LEAN)
 def _filter_patches(
     planes: np.ndarray,
     pilot_planes: np.ndarray,
@@ -263,5 +263,9 @@ def _wiener_gains(c: Eight) -> Eight:
 
 @inlined
 def _gain(pilot: Lanes) -> Lanes:
-    energy = pilot * pilot
+    return wiener_gain(pilot * pilot)
+
+
+@inlined
+def wiener_gain(energy: Lanes) -> Lanes:
     return energy / (energy + filled(_ONE))

@@ -1,6 +1,9 @@
 """All that the pipeline needs from Snakemake and cannot get in a public way. tests/pipeline/ tests each part."""
 
 import logging
+import sys
+import tempfile
+import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +13,10 @@ from snakemake.persistence import RECORD_FORMAT_VERSION, MetadataRecord
 from snakemake.script import PythonScript
 
 from expandercs.pipeline.records import Records, doubt
+from expandercs.pipeline.warm import WarmInterpreter
+
+# Fewer jobs do not repay importing everything.
+_LEAST_JOBS_TO_FORK = 6
 
 
 class Internals:
@@ -63,6 +70,24 @@ class Internals:
         """No flag turns it off, and it makes the scheduler poll ever more often, until that fills a core."""
         self._workflow.scheduling_settings.max_jobs_per_timespan = None
 
+    def fork_scripts(self) -> None:
+        """Fork each script that needs nothing but this Python and one thread. `script:` would start Python anew."""
+        if sys.platform != "linux":
+            return
+        original, workflow = PythonScript.execute_script, self._workflow
+        starting, interpreters = threading.Lock(), list[WarmInterpreter]()
+
+        def execute(script: PythonScript, fname: str, edit: bool = False) -> None:
+            with starting:
+                if not interpreters and len(workflow.dag) >= _LEAST_JOBS_TO_FORK:
+                    interpreters.append(WarmInterpreter())
+            if interpreters and interpreters[0].is_alive() and _is_plain(script):
+                interpreters[0].run(fname)
+            else:
+                original(script, fname, edit)
+
+        PythonScript.execute_script = execute
+
     def filter_terminal(self, shorten: Callable[[logging.LogRecord], bool]) -> None:
         """--quiet would also hide errors, cut the log file short and empty a dry run."""
         settings = self._workflow.output_settings
@@ -87,6 +112,12 @@ class Internals:
         divert("_read_record", read)
         divert("_write_record", lambda output, record: records.write(output, dict(record.items())))
         divert("_delete_record", records.delete)
+
+
+def _is_plain(script: PythonScript) -> bool:
+    wrappers = (script.conda_env, script.container_img, script.env_modules, script.bench_record)
+    own_scratch = script.resources.get("tmpdir") not in (None, tempfile.gettempdir())
+    return type(script) is PythonScript and script.threads == 1 and not any(wrappers) and not own_scratch
 
 
 def quote_interpreter() -> None:

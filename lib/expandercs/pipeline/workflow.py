@@ -70,6 +70,7 @@ class Pipeline:
             snakemake.filter_terminal(ShortProgress(when_idle=self.print_summary))
             if snakemake.is_local():
                 snakemake.lift_rate_limit()
+                snakemake.fork_scripts()
 
     def code(self, script: str, *symbols: Iterable[Symbol], text: str = "") -> str:
         """A hash of all that a script in workflow/scripts/ can reach, of what it calls by name, and of `text`."""

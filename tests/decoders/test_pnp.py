@@ -82,6 +82,34 @@ def test_the_image_denoiser_treats_colours_as_brightness_and_differences():
     np.testing.assert_allclose(denoise_image(noisy, 1.0, turn=10), scipy.fft.idct(denoised, norm="ortho"), atol=1e-3)
 
 
+def plain_windows(noisy, pilot, turn):
+    """One pass over a trace short enough that its steady power is measured once."""
+    padded, guide = (np.pad(part - noisy[0], 64, "symmetric") for part in (noisy, noisy if pilot is None else pilot))
+    sums, weights = np.zeros((2, len(padded)))
+    for length in (16, 64):
+        step, reach = length // 4, length // 16
+        places = np.arange(65 - length + 3 * turn % step, 64 + len(noisy), step)[:, None] + np.arange(length)
+        coefficients, guides = (scipy.fft.dct(part[places], norm="ortho") for part in (padded, guide))
+        power = np.minimum(coefficients**2, 2.7**2).mean(axis=0)
+        nearby = np.array([power[max(at - reach, 0) : at + reach + 1].mean() for at in range(length)])
+        wiener = 1 - 1 / (1 + guides**2 + 0.35 * np.maximum(nearby - 1, 0))
+        gains = 1.0 * (np.abs(coefficients) > 2.7) if pilot is None else wiener
+        gains[:, 0] = 1
+        weight = length / np.sum(gains**2, axis=1, keepdims=True)
+        np.add.at(sums, places, weight * scipy.fft.idct(gains * coefficients, norm="ortho"))
+        np.add.at(weights, places, np.broadcast_to(weight, places.shape))
+    return noisy[0] + sums[64:-64] / weights[64:-64]
+
+
+@pytest.mark.parametrize("n", [2, 37, 512, 900])
+@pytest.mark.parametrize("turn", [8, 13])
+def test_the_trace_denoiser_equals_its_plain_form(n, turn):
+    rng = np.random.default_rng(n)
+    noisy = np.cumsum(rng.standard_normal(n)) + rng.standard_normal(n) + np.sin(2 * np.arange(n))
+    expected = plain_windows(noisy, plain_windows(noisy, None, turn), turn + 1)
+    np.testing.assert_allclose(denoise_trace(noisy, 1.0, turn), expected, atol=1e-3)
+
+
 @pytest.mark.parametrize("n", [1, 7, 500, 9001])
 def test_the_trace_denoiser_keeps_what_is_far_above_the_noise(n):
     signal = np.random.default_rng(0).standard_normal(n)

@@ -6,7 +6,7 @@ Both products then only gather, which takes half the time of adding into scatter
 import numpy as np
 import scipy.sparse
 
-from expandercs.compiled import kernel
+from expandercs.compiled import LEAN, kernel
 from expandercs.lanes import prefetch
 from expandercs.sensing.sparse import SparseMatrix
 from expandercs.threads import split
@@ -14,8 +14,8 @@ from expandercs.threads import split
 MOST_LISTED = 2**16
 # Lists are sorted by length within blocks of this many, so that threads get equal work and write far apart.
 _BLOCK = 1024
-# Members are fetched this far ahead of their use.
-_AHEAD = 1024
+# Words are fetched this far ahead of their use.
+_AHEAD = 256
 
 
 class Listed:
@@ -25,7 +25,10 @@ class Listed:
 
 
 class _Lists:
-    """Teams of four lists of one length, interleaved, so that four sums run side by side in a predictable loop."""
+    """Teams of four lists of one length, so that four sums run side by side in a predictable loop.
+
+    A word of 64 bits holds one member of each list.
+    """
 
     def __init__(self, pointers: np.ndarray, members: np.ndarray) -> None:
         lengths = np.diff(pointers).astype(np.int64)
@@ -36,35 +39,35 @@ class _Lists:
         lasts, copies = np.flatnonzero(np.diff(kinds[order], append=-1)), np.ones(self._count, np.int64)
         copies[lasts] += -np.diff(lasts, prepend=-1) % 4
         self._owners = np.repeat(order, copies).astype(np.uint16)
-        self._ends = np.concatenate(([0], np.cumsum(4 * lengths[self._owners[::4]]))).astype(np.uint64)
-        self._members = np.empty(self._ends[-1], np.uint16)
-        _interleave(pointers.astype(np.int64), members.astype(np.uint16), self._owners, self._members)
+        self._ends = np.concatenate(([0], np.cumsum(lengths[self._owners[::4]]))).astype(np.uint64)
+        self._words = np.zeros(self._ends[-1], np.uint64)
+        _interleave(pointers.astype(np.int64), members.astype(np.uint16), self._owners, self._words)
 
     def sums(self, entries: np.ndarray, factor: float) -> np.ndarray:
         """For each list, `factor` times the sum of the entries that it names."""
-        sums, teams = np.empty(self._count), (self._owners, self._ends, self._members)
-        split(_sum_teams, len(self._ends) - 1, len(self._members), *teams, entries, factor, sums)
+        sums, teams = np.empty(self._count), (self._owners, self._ends, self._words)
+        split(_sum_teams, len(self._ends) - 1, 4 * len(self._words), *teams, entries, factor, sums)
         return sums
 
 
-@kernel
-def _interleave(pointers: np.ndarray, members: np.ndarray, owners: np.ndarray, interleaved: np.ndarray) -> None:
+@kernel(**LEAN)
+def _interleave(pointers: np.ndarray, members: np.ndarray, owners: np.ndarray, words: np.ndarray) -> None:
     place = 0
     for first in range(0, len(owners), 4):
         for rank in range(pointers[owners[first] + 1] - pointers[owners[first]]):
             for mate in range(4):
-                interleaved[place] = members[pointers[owners[first + mate]] + rank]
-                place += 1
+                words[place] |= np.uint64(members[pointers[owners[first + mate]] + rank]) << np.uint64(16 * mate)
+            place += 1
 
 
 # Unsigned indices spare numba the test for negative ones.
-@kernel
+@kernel(**LEAN)
 def _sum_teams(
     start: int,
     stop: int,
     owners: np.ndarray,
     ends: np.ndarray,
-    members: np.ndarray,
+    words: np.ndarray,
     entries: np.ndarray,
     factor: float,
     sums: np.ndarray,
@@ -74,11 +77,12 @@ def _sum_teams(
         a = b = c = d = np.float32(0)
         place, end, first = ends[team], ends[team + one], four * team
         while place < end:
-            a += entries[members[place]]
-            b += entries[members[place + one]]
-            c += entries[members[place + two]]
-            d += entries[members[place + three]]
-            place += four
-            prefetch(members, place + np.uint64(_AHEAD))
+            word = words[place]
+            a += entries[np.uint16(word)]
+            b += entries[np.uint16(word >> np.uint64(16))]
+            c += entries[np.uint16(word >> np.uint64(32))]
+            d += entries[word >> np.uint64(48)]
+            place += one
+            prefetch(words, place + np.uint64(_AHEAD))
         sums[owners[first]], sums[owners[first + one]] = factor * a, factor * b
         sums[owners[first + two]], sums[owners[first + three]] = factor * c, factor * d

@@ -6,7 +6,7 @@ once they outgrow it. Here the edges are sorted into tiles whose entries fit: ba
 
 import numpy as np
 
-from expandercs.compiled import kernel
+from expandercs.compiled import LEAN, kernel
 from expandercs.lanes import prefetch
 from expandercs.sensing.sparse import SparseMatrix
 from expandercs.threads import split
@@ -108,7 +108,7 @@ def _adjoint(
             sums[column] = 0
 
 
-@kernel(forceinline=True, _nrt=False)
+@kernel(**LEAN, forceinline=True)
 def _add_tile(edges: np.ndarray, columns: np.ndarray, rows: np.ndarray, forward: bool) -> None:
     """Add along a tile's edges, and meanwhile fetch the rows of the next band."""
     lines = len(edges) // _LINE
@@ -123,7 +123,7 @@ def _add_tile(edges: np.ndarray, columns: np.ndarray, rows: np.ndarray, forward:
         _add_edge(edges[np.uint64(place)], columns, rows, forward)
 
 
-@kernel(forceinline=True, _nrt=False)
+@kernel(**LEAN, forceinline=True)
 def _add_edge(edge: np.uint32, columns: np.ndarray, rows: np.ndarray, forward: bool) -> None:
     column, row = edge >> np.uint64(_ROW_BITS), edge & np.uint64(_ROWS - 1)
     if forward:

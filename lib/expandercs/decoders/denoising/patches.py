@@ -44,9 +44,10 @@ def denoise_image(noisy: np.ndarray, sigma: float, turn: int) -> np.ndarray:
 
     `turn` counts the calls of one iteration. It moves the patches, so that the iteration sees every shift.
     """
-    colours = np.ascontiguousarray(noisy).reshape(*noisy.shape[:2], -1)
-    height, width, count = colours.shape
-    pilot, result = np.empty((count, height, width, 1), np.float32), np.empty_like(colours)
+    height, width = noisy.shape[:2]
+    # A row holds all its colours in one flat array, whose loops become vector instructions if there is one colour.
+    colours, count = np.ascontiguousarray(noisy).reshape(height, -1), noisy.size // (height * width)
+    pilot, result = np.empty((count, height, width), np.float32), np.empty_like(colours)
     tiles, images = -(-height // _TILE_HEIGHT) * -(-width // _TILE_WIDTH), (colours, pilot, result)
     for stage, moved in [(_ROUGH, turn)] if turn < ROUGH_TURNS else [(_PILOT, turn), (_WIENER, turn + 3)]:
         split(_filter_tiles, tiles, 8 * colours.size, *images, _opponent(count), float(sigma), stage, moved)
@@ -72,8 +73,8 @@ def _filter_tiles(
     turn: int,
 ) -> None:
     """One pass. Planes and the pilot hold opponent colours in single precision, in units of σ from the middle pixel."""
-    height, width, count = noisy.shape
-    across, centre, wiener = -(-width // _TILE_WIDTH), noisy[height // 2, width // 2, 0], stage == _WIENER
+    count, height, width = pilot.shape
+    across, centre, wiener = -(-width // _TILE_WIDTH), noisy[height // 2, width // 2 * count], stage == _WIENER
     # A tile has a margin of one block on each side, and the last lanes may run past its end.
     blocks = ((min(height, _TILE_HEIGHT) + 7) // 8 + 2) * ((min(width, _TILE_WIDTH) + 7) // 8 + 2)
     # An odd number of cache lines spreads the planes over the cache.
@@ -81,7 +82,8 @@ def _filter_tiles(
     planes, pilot_planes, sums = aligned(64 * pitch), aligned(64 * pitch if wiener else 0), aligned(64 * pitch)
     weights, patches, line = aligned(_SHIFTS * pitch), aligned(128 * LANES), aligned(_TILE_WIDTH + 2 * _RUN)
     shifts = np.arange(turn % 2, _SHIFTS, 2) if stage == _ROUGH else np.arange(0, _SHIFTS, 1)
-    offsets, places = np.empty(len(shifts), np.int64), np.empty((_SHIFTS, 64), np.int64)
+    # For each column of a block, which of the shifts starts its patches there, or −1.
+    starters, places = np.full(8, -1), np.empty((_SHIFTS, 64), np.int64)
     for job in range(start * count, stop * count):
         tile, channel = divmod(job, count)
         top, left = tile // across * _TILE_HEIGHT, tile % across * _TILE_WIDTH
@@ -92,13 +94,14 @@ def _filter_tiles(
             _read(noisy[source], centre, opponent[channel], 1 / sigma, left - 8, line[: 8 * blocks_across])
             _deal(line, row, blocks_across, planes, pitch)
             if wiener:
-                _read(pilot[channel, source], 0.0, opponent[channel], 1.0, left - 8, line[: 8 * blocks_across])
+                _read(pilot[channel, source], 0.0, opponent[channel, :1], 1.0, left - 8, line[: 8 * blocks_across])
                 _deal(line, row, blocks_across, pilot_planes, pitch)
 
         for index in range(len(shifts)):
-            offsets[index] = (3 * shifts[index] + 5 * turn) % 8
+            offset = (3 * shifts[index] + 5 * turn) % 8
+            starters[offset] = index
             for pixel in range(64):
-                row, column = shifts[index] + pixel // 8, offsets[index] + pixel % 8
+                row, column = shifts[index] + pixel // 8, offset + pixel % 8
                 places[index, pixel] = (row % 8 * 8 + column % 8) * pitch + row // 8 * blocks_across + column // 8
         for place in range(len(sums) if job > start * count else 0):
             sums[place] = 0
@@ -108,11 +111,12 @@ def _filter_tiles(
                 store(weights, index * pitch + first, weight)
 
         for row in range(rows):
-            _collect(sums, weights, shifts, offsets, row, blocks_across, pitch, line)
+            _collect(sums, weights, shifts, starters, row, blocks_across, pitch, line)
             if stage == _PILOT:
-                _write(line, 0.0, opponent, channel, 1.0, pilot[channel, top + row, left : left + columns])
+                _write(line, 0.0, opponent[0, :1], True, 1.0, pilot[channel, top + row, left : left + columns])
             else:
-                _write(line, centre, opponent, channel, sigma, result[top + row, left : left + columns])
+                pixels = result[top + row, left * count : (left + columns) * count]
+                _write(line, centre, opponent[channel], channel == 0, sigma, pixels)
 
 
 @kernel
@@ -126,17 +130,17 @@ def aligned(size: int) -> np.ndarray:
 @kernel(**LEAN)
 def _read(pixels: np.ndarray, centre: float, mixing: np.ndarray, factor: float, first: int, line: np.ndarray) -> None:
     """Fill the line from a row of pixels, which is mirrored at its ends. Several colours are mixed into one."""
-    width, count = pixels.shape
+    width, count = len(pixels) // len(mixing), len(mixing)
     before, end = max(-first, 0), min(width - first, len(line))
-    source, target = pixels[first + before :], line[before:end]
-    if count == 1:  # Without an inner loop or a stride, this becomes vector instructions.
+    source, target = pixels[(first + before) * count :], line[before:end]
+    if count == 1:
         for column in range(len(target)):
-            target[column] = factor * (source.flat[column] - centre)
+            target[column] = factor * (source[column] - centre)
     else:
         for column in range(len(target)):
             total = 0.0
             for colour in range(count):
-                total += mixing[colour] * (source[column, colour] - centre)
+                total += mixing[colour] * (source[column * count + colour] - centre)
             target[column] = factor * total
     for column in range(before):
         line[column] = line[mirrored(first + column, width) - first]
@@ -146,19 +150,18 @@ def _read(pixels: np.ndarray, centre: float, mixing: np.ndarray, factor: float, 
 
 
 @kernel(**LEAN)
-def _write(
-    line: np.ndarray, centre: float, opponent: np.ndarray, channel: int, factor: float, pixels: np.ndarray
-) -> None:
-    """The inverse of `_read`, once it has had every channel in turn."""
-    width, count = pixels.shape
+def _write(line: np.ndarray, centre: float, mixing: np.ndarray, fresh: bool, factor: float, pixels: np.ndarray) -> None:
+    """The inverse of `_read`, once it has had every channel in turn. The first is `fresh`, and the others are added."""
+    count = len(mixing)
     if count == 1:
-        for column in range(width):
-            pixels.flat[column] = centre + factor * line[column]
+        for column in range(len(pixels)):
+            pixels[column] = centre + factor * line[column]
         return
     for colour in range(count):
-        share = factor * opponent[channel, colour]
-        for column in range(width):
-            pixels[column, colour] = (pixels[column, colour] if channel else centre) + share * line[column]
+        share = factor * mixing[colour]
+        for column in range(len(pixels) // count):
+            place = column * count + colour
+            pixels[place] = (centre if fresh else pixels[place]) + share * line[column]
 
 
 @kernel(**LEAN)
@@ -174,7 +177,7 @@ def _collect(
     sums: np.ndarray,
     weights: np.ndarray,
     shifts: np.ndarray,
-    offsets: np.ndarray,
+    starters: np.ndarray,
     row: int,
     across: int,
     pitch: int,
@@ -183,11 +186,18 @@ def _collect(
     """One row of the tile: each pixel's sum over the weights of the patches that hold it."""
     for block in range(0, across - 2, LANES):
         first = (row // 8 + 1) * across + 1 + block
+        # A pixel lies in the patches that start up to its own column, and in those that start later a block earlier.
+        later = own = filled(np.float32(0))
+        for phase in range(7, -1, -1):
+            store(line, 8 * block + phase * LANES, later)
+            index = starters[phase]
+            if index >= 0:
+                later = later + load(weights, index * pitch + first - across * (row % 8 < shifts[index]) - 1)
         for phase in range(8):
-            total = filled(np.float32(0))
-            for index in range(len(shifts)):
-                patch = first - across * (row % 8 < shifts[index]) - (phase < offsets[index])
-                total = total + load(weights, index * pitch + patch)
+            index = starters[phase]
+            if index >= 0:
+                own = own + load(weights, index * pitch + first - across * (row % 8 < shifts[index]))
+            total = own + load(line, 8 * block + phase * LANES)
             store(line, 8 * block + phase * LANES, load(sums, (row % 8 * 8 + phase) * pitch + first) / total)
         store_eight(line, 8 * block, LANES, zipped(zipped(zipped(load_eight(line, 8 * block, LANES)))))
 

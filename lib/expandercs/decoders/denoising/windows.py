@@ -96,7 +96,7 @@ def _read(trace: np.ndarray, first: int, centre: float, factor: float, samples: 
     source, target = trace[first + before :], samples[before:end]
     for sample in range(len(target)):
         target[sample] = factor * (source[sample] - centre)
-    for outside in (range(0, before), range(end, len(samples))):
+    for outside in (range(before), range(end, len(samples))):
         for sample in outside:
             samples[sample] = factor * (trace[mirrored(first + sample, len(trace))] - centre)
 
@@ -136,7 +136,7 @@ def _find_steady_power(coefficients: np.ndarray, count: int, steady: np.ndarray,
             total = total + clipped * clipped
         store(power, block, total)
     for frequency in range(length):
-        first, end, nearby = max(frequency - length // 16, 0), min(frequency + length // 16 + 1, length), _ZERO
+        first, end, nearby = max(frequency - length // 16, 0), min(frequency + length // 16 + 1, length), 0.0
         for near in range(first, end):
             nearby += power[np.uint64(near)]
         steady[frequency] = _BACKGROUND * max(nearby / (count * (end - first)) - 1, 0)

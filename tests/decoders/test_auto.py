@@ -185,6 +185,18 @@ def test_an_infeasible_problem_gets_the_nearest_fit(m, n, nonnegative):
     assert result.residual * np.linalg.norm(y) == pytest.approx(least, rel=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["pools", "gaussian", "twins"])
+def test_tiny_infeasible_problems_get_the_fit_of_scipys_active_set(kind):
+    rng = np.random.default_rng(5)
+    A = xcs.design(9, 15, 3).toarray() if kind == "pools" else rng.standard_normal((20, 8))
+    A = np.repeat(A, 2, axis=1) if kind == "twins" else A
+    y = rng.standard_normal((len(A), 100)) + 1
+    y[0] = -1
+    for column, result in zip(y.T, xcs.recover(A, y, nonnegative=True, noise=0.1).columns, strict=True):
+        assert result.status == "infeasible" and result.x.min() >= 0
+        assert result.residual * np.linalg.norm(column) == pytest.approx(nnls(A, column)[1], rel=1e-9)
+
+
 @pytest.mark.parametrize("n", [200, 1000])
 @pytest.mark.parametrize("factor", [0.5, 40])
 def test_a_wrong_bound_gives_neither_a_dense_answer_nor_zero(n, factor):

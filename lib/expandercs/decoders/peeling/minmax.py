@@ -69,8 +69,12 @@ def minmax(problem: Problem, *, max_iterations: int = 1000, tolerance: float = 1
         if estimate.status == "stalled" and margin.any():
             estimate = _refitted(problem, part, y, noise, margin, estimate)
         x, lower, upper = np.zeros(n), np.zeros(n), np.zeros(n)
-        x[live], lower[live], upper[live] = estimate.x, estimate.lower, estimate.upper
-        unseen = estimate.status == "converged" and np.isinf(upper[live]).any()
+        # Most live columns end with bounds of zero, which need not be copied.
+        possible = np.flatnonzero(np.asarray(estimate.upper) != 0)
+        columns = live[possible]
+        for whole, found in ((x, estimate.x), (lower, estimate.lower), (upper, estimate.upper)):
+            whole[columns] = np.asarray(found)[possible]
+        unseen = estimate.status == "converged" and np.isinf(upper[columns]).any()
         return Estimate(x, "unverified" if unseen else estimate.status, estimate.iterations, lower, upper)
     return Estimate(np.zeros(n), "infeasible", estimate.iterations, np.zeros(n), np.full(n, np.inf))
 
@@ -99,7 +103,7 @@ def _pass_messages(
             room = y + margin
             if not _raise_the_lower_bounds(*graph, shortfall, lower, upper, room):
                 status = "stalled"
-    x = np.where(lower > 0, lower + (upper - lower) / 2, 0.0) if status == "converged" else lower
+    x = np.where(lower > 0, lower + (upper - lower) / 2, 0.0) if status == "converged" and width else lower
     return Estimate(x, status, iterations, lower, upper)
 
 

@@ -130,7 +130,7 @@ def claims(trials: pd.DataFrame, settings: Settings) -> Iterator[Claim]:
         trials,
         expected=margins.stated(at_most=_MOST_GAP),
         kind=OWN,
-        remark="Doubtful samples are rare, and chance alone moves the share of a bin of 100 by up to 0.1.",
+        remark="Chance alone moves the share of a bin of 100 by up to 0.1, and that of a bin of 500 by up to 0.04.",
         key="calibrated",
     )
 

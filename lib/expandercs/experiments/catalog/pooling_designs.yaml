@@ -15,4 +15,5 @@ paper:
     - {m: 36, n: 81, d: 4, prevalences: [0.01, 0.02, 0.04, 0.06, 0.08, 0.1]}
     - {m: 48, n: 384, d: 6, prevalences: [0.003, 0.005, 0.008]}
   positives: 900
-  calibration_trials: 1200
+  # Doubtful samples are rare. This many runs put about 500 in the emptiest bin, for a standard error of 0.02.
+  calibration_trials: 10000

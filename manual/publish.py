@@ -17,29 +17,57 @@ from expandercs.experiments.table_file import read_table
 from expandercs.figures.render import laid_out
 from expandercs.figures.theme import apply_theme
 from manual import DOCS, RUN
-from manual.run import CURVES_ONLY, FORMAT, NO_FIGURE
+from manual.currency import job_codes, plan_of, signature
+from manual.run import CURVES_ONLY, FORMAT, NO_FIGURE, about
+
+# The tables that all targets share, and the column that names the target.
+_SHARED = {"claims": "figure", "claims-apart": "figure", "not_run": "experiment", "cost": "target"}
 
 
 def publish(results: Path) -> None:
-    """Nothing is written unless the run is whole and had the real data."""
-    names, tables = catalog.names(), results / "tables"
-    kept = (*names, "claims", "claims-apart", "not_run")
-    files = {f"{name}.tsv": (tables / f"{name}.tsv").read_bytes() for name in kept}
-    costs, machines = [], set()
+    """The run may leave out targets whose published trials are those that today's code and grids would give.
+
+    Nothing is written unless every target is then current and has had the real data.
+    """
+    plan, tables = plan_of(results), results / "tables"
+    names = [name for name in catalog.names() if name in plan.config.selected]
+    signatures, versions = {name: signature(plan, name) for name in catalog.names()}, provenance.versions()
+    kept, published = [name for name in signatures if name not in names], about()
+    if stale := [name for name in kept if published["signatures"].get(name) != signatures[name]]:
+        raise ValueError(f"the run must include {', '.join(stale)}, whose code or grid has changed")
+    if kept and published["versions"] != versions:
+        raise ValueError("the run must include every target, since the versions of the libraries have changed")
+    costs, machines = [], set(published["machines"] if kept else ())
     for name in names:
         trials = read_trials(results / "trials" / f"{name}.parquet")
         if (trials.source == STAND_IN).any():
             raise ValueError(f"{name} ran on stand-in data")
+        if not set(trials.code) <= set(job_codes(plan, name)):
+            raise ValueError(f"the code of {name} has changed since it ran")
         machines.update(trials.machine)
         costs.append({"target": name, "trials": len(trials), "cpu_seconds": round(trials.cpu_seconds.sum())})
-    about = {"format": FORMAT, "scale": results.name, "machines": sorted(machines), "versions": provenance.versions()}
-    files["cost.tsv"] = pd.DataFrame(costs).to_csv(sep="\t", index=False, lineterminator="\n").encode()
-    files["run.json"] = f"{json.dumps(about, indent=1)}\n".encode()
+    files = {f"{name}.tsv": (tables / f"{name}.tsv").read_bytes() for name in names}
+    for name, column in _SHARED.items():
+        fresh = pd.DataFrame(costs) if name == "cost" else _cells(tables / f"{name}.tsv")
+        files[f"{name}.tsv"] = _merged(fresh, _cells(RUN / f"{name}.tsv"), column, kept)
+    run = {"format": FORMAT, "scale": results.name, "machines": sorted(machines), "versions": versions}
+    files["run.json"] = f"{json.dumps(run | {'signatures': signatures}, indent=1)}\n".encode()
     outputs = {RUN / name: content for name, content in files.items()}
     outputs |= {DOCS / "figures" / f"{name}.png": _figure(results, name) for name in names if name not in NO_FIGURE}
     for path, content in outputs.items():
         with atomic_path(path) as scratch:
             scratch.write_bytes(content)
+
+
+def _cells(path: Path) -> pd.DataFrame:
+    """As they stand in the file, so that they can be written back unchanged."""
+    return pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False)
+
+
+def _merged(fresh: pd.DataFrame, published: pd.DataFrame, column: str, kept: list[str]) -> bytes:
+    rows = pd.concat([fresh, published[published[column].isin(kept)]])
+    rows = rows.sort_values(column, key=lambda names: names.map(catalog.names().index), kind="stable")
+    return rows.to_csv(sep="\t", index=False, lineterminator="\n").encode()
 
 
 def _figure(results: Path, name: str) -> bytes:

@@ -1,13 +1,20 @@
 """The whole pipeline at smoke scale: on the real data if EXPANDERCS_DATA_MIRROR has it, and else on the stand-ins."""
 
+import json
 import os
 import re
+import shutil
 
 import pandas as pd
 import pytest
+import yaml
 
+import manual.publish
+import manual.run
 from claim_controls import uncontrolled
-from expandercs.experiments import catalog
+from expandercs.experiments import catalog, provenance
+from expandercs.experiments.rows import read_rows, to_table, write_rows
+from manual.currency import plan_of, signature
 from pipeline_tools import snakemake
 
 MIRROR = os.environ.get("EXPANDERCS_DATA_MIRROR") and os.path.abspath(os.environ["EXPANDERCS_DATA_MIRROR"])
@@ -70,6 +77,41 @@ def test_a_run_is_brief_and_ends_with_its_findings(results):
 
 def test_a_second_run_does_nothing(results):
     assert "Nothing to be done" in snakemake(results.parents[1], *RUN, mirror=MIRROR)
+
+
+def test_a_run_of_one_target_is_published_only_if_the_others_are_current(results, tmp_path, monkeypatch):
+    folder, run = shutil.copytree(results, tmp_path / "smoke"), shutil.copytree(manual.RUN, tmp_path / "run")
+    for module, name, path in (
+        (manual.run, "RUN", run),
+        (manual.publish, "RUN", run),
+        (manual.publish, "DOCS", tmp_path),
+    ):
+        monkeypatch.setattr(module, name, path)
+    config = yaml.safe_load((folder / "config.yaml").read_text(encoding="utf-8"))
+    (folder / "config.yaml").write_text(yaml.safe_dump(config | {"experiments": ["feasibility"]}), encoding="utf-8")
+    for name, column in (("claims", "figure"), ("claims-apart", "figure"), ("not_run", "experiment")):
+        table = pd.read_csv(folder / "tables" / f"{name}.tsv", sep="\t", dtype=str)
+        table[table[column] == "feasibility"].to_csv(folder / "tables" / f"{name}.tsv", sep="\t", index=False)
+    with pytest.raises(ValueError, match="must include block_success, "):
+        manual.publish.publish(folder)
+    assert all(file.read_bytes() == (manual.RUN / file.name).read_bytes() for file in run.iterdir())
+
+    plan = plan_of(folder)
+    current = {"signatures": {name: signature(plan, name) for name in catalog.names()}}
+    (run / "run.json").write_text(json.dumps(manual.run.about() | current | {"versions": provenance.versions()}))
+    manual.publish.publish(folder)
+    assert (run / "feasibility.tsv").read_bytes() == (folder / "tables" / "feasibility.tsv").read_bytes()
+    for name in ("claims.tsv", "claims-apart.tsv", "not_run.tsv"):
+        before, fresh, after = (
+            (place / name).read_text(encoding="utf-8").splitlines() for place in (manual.RUN, folder / "tables", run)
+        )
+        others = [line for line in before if "\tfeasibility\t" not in line]
+        assert sorted(after) == sorted(others + fresh[1:])
+
+    trials = read_rows(file := folder / "trials" / "feasibility.parquet")
+    write_rows(to_table(row | {"code": "older"} for row in trials.to_pylist()), file)
+    with pytest.raises(ValueError, match="the code of feasibility has changed"):
+        manual.publish.publish(folder)
 
 
 def test_snakemakes_own_report(results):

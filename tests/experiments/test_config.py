@@ -38,6 +38,15 @@ def test_a_later_layer_wins_over_a_scales_own_section():
     assert config.settings["block_success"].trials == 7
 
 
+def test_the_saved_config_gives_the_same_jobs_and_so_reruns_nothing(tmp_path):
+    config = resolve([DEFAULTS, {"scale": "smoke", "custom": {"own": OWN}}])
+    write_config(config.resolved(), tmp_path / "saved.yaml")
+    plans = Plan(config), Plan(resolve([DEFAULTS, read_config(tmp_path / "saved.yaml")]))
+    for name in config.settings:
+        first, second = ({job: chunk.digest for job, chunk in plan.chunks(name).items()} for plan in plans)
+        assert first == second, name
+
+
 def test_the_saved_config_resolves_to_itself(tmp_path):
     resolved = resolve([DEFAULTS, {"scale": "paper", "custom": {"own": OWN | {"tolerance": 1e-7}}}]).resolved()
     write_config(resolved, tmp_path / "saved.yaml")

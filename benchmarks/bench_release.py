@@ -70,7 +70,7 @@ def run() -> Iterator[Comparison]:
         prepare([ours, peer], SETUP.format(root=str(Path(__file__).parents[1]), frames=frames))
         for name, case in CASES.items():
             prepare([ours, peer], f"call = {case}; call()")
-            times = race(partial(ours, "call()"), partial(peer, "call()"), repeats=40, budget=1.5, warm=False)
+            times = race(partial(ours, "call()"), partial(peer, "call()"), repeats=200, budget=4.0, warm=False)
             yield Comparison(name, times[0], released.NAME, times[1])
     script = FIRST_RECOVERY.format(decoder="auto")
     times = race(released.command("-c", script), released.command("-c", script, released=True), repeats=3, budget=5)

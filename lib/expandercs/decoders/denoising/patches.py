@@ -23,6 +23,7 @@ from expandercs.decoders.denoising.eights import (
     unzipped,
     zipped,
 )
+from expandercs.decoders.denoising.lines import aligned, mirror_ends, mirrored, read_line
 from expandercs.lanes import LANES, Lanes, exceeds, filled, load, store
 from expandercs.threads import split
 
@@ -94,7 +95,7 @@ def _filter_tiles(
             _read(noisy[source], centre, opponent[channel], 1 / sigma, left - 8, line[: 8 * blocks_across])
             _deal(line, row, blocks_across, planes, pitch)
             if wiener:
-                _read(pilot[channel, source], 0.0, opponent[channel, :1], 1.0, left - 8, line[: 8 * blocks_across])
+                read_line(pilot[channel, source], 0.0, 1.0, left - 8, line[: 8 * blocks_across])
                 _deal(line, row, blocks_across, pilot_planes, pitch)
 
         for index in range(len(shifts)):
@@ -119,34 +120,21 @@ def _filter_tiles(
                 _write(line, centre, opponent[channel], channel == 0, sigma, pixels)
 
 
-@kernel
-def aligned(size: int) -> np.ndarray:
-    """Zeros that start on a cache line."""
-    spare = np.zeros(size + LANES, np.float32)
-    first = -np.int64(spare.ctypes.data) // 4 % LANES
-    return spare[first : first + size]
-
-
 @kernel(**LEAN)
 def _read(pixels: np.ndarray, centre: float, mixing: np.ndarray, factor: float, first: int, line: np.ndarray) -> None:
-    """Fill the line from a row of pixels, which is mirrored at its ends. Several colours are mixed into one."""
+    """`read_line` for a row of pixels. Several colours are mixed into one."""
     width, count = len(pixels) // len(mixing), len(mixing)
+    if count == 1:
+        read_line(pixels, centre, factor, first, line)
+        return
     before, end = max(-first, 0), min(width - first, len(line))
     source, target = pixels[(first + before) * count :], line[before:end]
-    if count == 1:
-        for column in range(len(target)):
-            target[column] = factor * (source[column] - centre)
-    else:
-        for column in range(len(target)):
-            total = 0.0
-            for colour in range(count):
-                total += mixing[colour] * (source[column * count + colour] - centre)
-            target[column] = factor * total
-    for column in range(before):
-        line[column] = line[mirrored(first + column, width) - first]
-    # What would mirror to before the line's start lies in no patch that reaches the image.
-    for column in range(end, len(line)):
-        line[column] = line[max(mirrored(first + column, width) - first, 0)]
+    for column in range(len(target)):
+        total = 0.0
+        for colour in range(count):
+            total += mixing[colour] * (source[column * count + colour] - centre)
+        target[column] = factor * total
+    mirror_ends(width, first, line)
 
 
 @kernel(**LEAN)
@@ -200,14 +188,6 @@ def _collect(
             total = own + load(line, 8 * block + phase * LANES)
             store(line, 8 * block + phase * LANES, load(sums, (row % 8 * 8 + phase) * pitch + first) / total)
         store_eight(line, 8 * block, LANES, zipped(zipped(zipped(load_eight(line, 8 * block, LANES)))))
-
-
-@kernel
-def mirrored(index: int, length: int) -> int:
-    if 0 <= index < length:
-        return index
-    index %= 2 * length
-    return min(index, 2 * length - 1 - index)
 
 
 @kernel(**LEAN)

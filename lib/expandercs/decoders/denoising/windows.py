@@ -11,7 +11,8 @@ import scipy.fft
 
 from expandercs.compiled import LEAN, kernel
 from expandercs.decoders.denoising.eights import inlined, store_eight
-from expandercs.decoders.denoising.patches import ROUGH_TURNS, THRESHOLD, aligned, mirrored, wiener_gain
+from expandercs.decoders.denoising.lines import aligned, read_line
+from expandercs.decoders.denoising.patches import ROUGH_TURNS, THRESHOLD, wiener_gain
 from expandercs.lanes import LANES, Lanes, evens, exceeds, filled, load, odds, store
 from expandercs.threads import split
 
@@ -67,9 +68,9 @@ def _filter_stretches(
     coefficients, others, steady = aligned(_OVERLAP * room), aligned(_OVERLAP * room), aligned(2 * _MARGIN)
     for first in range(start * _STRETCH, stop * _STRETCH, _STRETCH):
         size, centre, matrices = min(_STRETCH, len(noisy) - first), noisy[first], transforms
-        _read(noisy, first - _MARGIN, centre, 1 / sigma, samples[: size + 2 * _MARGIN])
+        read_line(noisy, centre, 1 / sigma, first - _MARGIN, samples[: size + 2 * _MARGIN])
         if wiener:
-            _read(pilot, first - _MARGIN, centre, 1 / sigma, pilot_samples[: size + 2 * _MARGIN])
+            read_line(pilot, centre, 1 / sigma, first - _MARGIN, pilot_samples[: size + 2 * _MARGIN])
         for length, batch in zip(_LENGTHS, _BATCHES):  # noqa: B905
             step = length // _OVERLAP
             for place in range(_MARGIN - length + 1 + 3 * turn % step, _MARGIN + size, batch * step):
@@ -87,18 +88,6 @@ def _filter_stretches(
             target[sample] = centre + sigma * (total[sample] / weight[sample])
         for sample in range(room):
             sums[sample] = weights[sample] = 0
-
-
-@kernel(**LEAN)
-def _read(trace: np.ndarray, first: int, centre: float, factor: float, samples: np.ndarray) -> None:
-    """Fill the samples, in single precision and in units of σ. The trace is mirrored at its ends."""
-    before, end = max(-first, 0), min(len(trace) - first, len(samples))
-    source, target = trace[first + before :], samples[before:end]
-    for sample in range(len(target)):
-        target[sample] = factor * (source[sample] - centre)
-    for outside in (range(before), range(end, len(samples))):
-        for sample in outside:
-            samples[sample] = factor * (trace[mirrored(first + sample, len(trace))] - centre)
 
 
 @kernel(**LEAN)

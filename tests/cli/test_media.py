@@ -100,6 +100,8 @@ def test_uneven_frames_come_back_at_their_times(run):
     ("command", "cause"),
     [
         ("sketch grey.png --raw", "for videos"),
+        ("sketch absent.avi --raw", "No such file"),
+        ("sketch absent.tif --channel 2", "No such file"),
         ("sketch grey.png --window 64", "for a trace"),
         ("sketch grey.png --channel 2", "TIFF stacks"),
         ("sketch grey.png --compressible --bit-tests", "do not go with"),

@@ -53,10 +53,11 @@ class Source:
 
 def open_source(report: Report, path: str, layout: Layout, video: VideoFlags, plane: Plane) -> Source:
     if _is_array(path):
+        # A missing file comes here too, and must be named as missing before any flag is blamed.
+        x = read_signal(path, layout)
         _refuse_video_flags(path, video)
         if plane != Plane():
             raise ValueError(f"--channel and --slice are for a microscope's TIFF stacks, and {path} is not one")
-        x = read_signal(path, layout)
         return Source(Form(x.shape), lambda: iter([x.reshape(-1)]), x)
     from expandercs.signals.clips import is_clip
 

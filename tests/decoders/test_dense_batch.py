@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import expandercs as xcs
 from expandercs.decoders import batch
-from expandercs.decoders.convex import factored, messages, stages
+from expandercs.decoders.convex import messages, relaxation, stages
 from expandercs.decoders.convex.program import Stopped
 from expandercs.decoders.problem import Problem
 from expandercs.sensing.dense import ChosenColumns, DenseMatrix
@@ -30,6 +30,14 @@ def matrix(kind="float32", m=M, n=N):
         A[-10:] = A[:10]
     if kind == "repeated columns":
         A[:, 4:8] = A[:, :4]
+    if kind == "twins":
+        A[:, 1] = A[:, 0]
+    if kind == "zero column":
+        A[:, 1] = 0.0
+    if kind == "zero rows":
+        A[:32] = 0.0
+    if kind == "faint rows":
+        A[:100, 1] *= 1e-42
     return A if kind == "float64" else (A * {"huge": 1e25, "small": 1e-8}.get(kind, 1.0)).astype(np.float32)
 
 
@@ -42,7 +50,8 @@ def lengths(x, size):
 
 
 @pytest.mark.parametrize(
-    "kind", ["float32", "float64", "row of ones", "repeated rows", "repeated columns", "huge", "small"]
+    "kind",
+    ["float32", "float64", "row of ones", "repeated rows", "repeated columns", "twins", "zero column", "huge", "small"],
 )
 def test_l1_reaches_the_optimum_of_highs(kind):
     A = matrix(kind).astype(np.float64)
@@ -71,9 +80,9 @@ def test_weighted_l21_reaches_the_optimum_of_clarabel(nonnegative, noise):
         assert ours == pytest.approx(cp.Problem(cp.Minimize(objective), [fit]).solve(cp.CLARABEL), rel=1e-5)
 
 
-@pytest.mark.parametrize("most_factored", [0, 1500])
-def test_sparse_signals_come_back_exactly_from_products_in_float32(most_factored, monkeypatch):
-    monkeypatch.setattr(factored, "_MOST_FACTORED", most_factored)
+@pytest.mark.parametrize("entries_per_call", [0, 2**27])
+def test_sparse_signals_come_back_exactly_from_products_in_float32(entries_per_call, monkeypatch):
+    monkeypatch.setattr(relaxation, "_ENTRIES_PER_CALL", entries_per_call)
     kinds, products = set(), DenseMatrix.products
     monkeypatch.setattr(
         DenseMatrix, "products", lambda A, v, back: kinds.add((v.itemsize, back)) or products(A, v, back)
@@ -112,16 +121,45 @@ def test_a_limit_during_the_proof_keeps_the_exact_fit(monkeypatch):
     def stop(*_):
         raise Stopped("time_limit")
 
-    monkeypatch.setattr(factored.Factored, "correlation", stop)
+    monkeypatch.setattr(relaxation.Relaxation, "correlation", stop)
     A, x = matrix(m=300, n=1000), signals([40, 60, 80], 1000)
     result = xcs.recover(A, A @ x, "l21", model=xcs.Blocks(1000, 4))
     assert result.status == "time_limit"
     np.testing.assert_allclose(result.x, x, atol=1e-11)
 
 
+@pytest.mark.parametrize(
+    "kind", ["float32", "float64", "repeated columns", "twins", "zero column", "zero rows", "faint rows", "small"]
+)
+@pytest.mark.parametrize("chosen", [1, 2, 9, 40, 131])
+def test_relaxation_agrees_with_least_squares(kind, chosen):
+    A, rng = matrix(kind, 300, 400), np.random.default_rng(3)
+    part = A[:, :chosen].astype(np.float64)
+    columns = relaxation._Relaxed(DenseMatrix(A), np.arange(chosen), lambda: None, lambda: False)
+    y, off = part @ rng.standard_normal(chosen), rng.standard_normal(300)
+    values, residual = columns.fit(y, np.zeros(chosen), np.linalg.norm)
+    assert np.linalg.norm(y - part @ values) <= 2e-13 * np.linalg.norm(y)
+    values, residual = columns.fit(off, np.zeros(chosen), np.linalg.norm)
+    np.testing.assert_allclose(residual, off - part @ values, atol=1e-11)
+    assert np.linalg.norm(residual) <= 1.03 * np.linalg.norm(off - part @ np.linalg.lstsq(part, off)[0])
+    targets = off @ part
+    u = columns.lift(targets, 1e-9 * np.linalg.norm(targets))
+    assert np.linalg.norm(u @ part - targets) <= 1e-8 * np.linalg.norm(targets)
+    np.testing.assert_allclose(u, np.linalg.lstsq(part.T, targets)[0], atol=1e-5)
+
+
+def test_a_very_sparse_batch_needs_only_a_few_joint_products(monkeypatch):
+    widths, products = [], DenseMatrix.products
+    monkeypatch.setattr(DenseMatrix, "products", lambda A, v, back: widths.append(len(v)) or products(A, v, back))
+    A, x = matrix(m=300, n=1000), signals([8, 12, 16, 20], 1000)
+    np.testing.assert_allclose(xcs.recover(A, A @ x, "l21", model=xcs.Blocks(1000, 4)).x, x, atol=1e-11)
+    assert len(widths) <= 6
+
+
+@pytest.mark.parametrize("kind", ["float32", "float64"])
 @pytest.mark.parametrize("chosen", [0, 1, 4, 7])
-def test_chosen_columns_multiply_like_a_copy(chosen):
-    A, rng = matrix(), np.random.default_rng(2)
+def test_chosen_columns_multiply_like_a_copy(kind, chosen):
+    A, rng = matrix(kind), np.random.default_rng(2)
     entries, x, r = rng.permutation(N)[:chosen], rng.standard_normal(chosen), rng.standard_normal(M)
     part = ChosenColumns(DenseMatrix(A), entries)
     np.testing.assert_allclose(part.forward(x), A[:, entries] @ x, atol=1e-13)

@@ -6,7 +6,7 @@ import numpy as np
 
 from expandercs.checks import whole_number
 from expandercs.compiled import kernel
-from expandercs.sensing.lockstep import joint_product
+from expandercs.sensing.lockstep import in_group, joint_product
 from expandercs.sensing.matrix import Matrix
 from expandercs.threads import split
 
@@ -15,6 +15,8 @@ _ENTRIES_PER_PASS = 2**23
 # A tile of this side stays in the cache while it is widened to float64 and multiplied.
 _TILE = 384
 _COST_OF_TILES, _COST_OF_VECTOR = 4.0, 0.2
+# Up to this share of the columns cost less than one vector's part in a joint product.
+_FEW = 0.07
 # In float32, A v is summed from this many ranges of columns, since those are contiguous in memory.
 _TERMS = 8
 
@@ -29,6 +31,8 @@ class DenseMatrix(Matrix):
         self.array = np.asfortranarray(array) if array.dtype == np.float32 else np.asarray(array, dtype=np.float64)
 
     def forward(self, x: np.ndarray) -> np.ndarray:
+        if (few := self._few_columns(x)) is not None:
+            return few
         if (joint := joint_product(self, x, adjoint=False)) is not None:
             return joint
         if self.array.dtype == np.float64:
@@ -48,9 +52,18 @@ class DenseMatrix(Matrix):
 
     def rough_product(self, vector: np.ndarray, adjoint: bool) -> np.ndarray:
         """A v or Aᵀ v to about six digits, which in a batch is three times as fast. v must be in float32's range."""
+        if not adjoint and (few := self._few_columns(vector)) is not None:
+            return few
         if (joint := joint_product(self, vector.astype(self.array.dtype), adjoint)) is not None:
             return joint
         return self.adjoint_product(vector) if adjoint else self.forward(vector)
+
+    def _few_columns(self, x: np.ndarray) -> np.ndarray | None:
+        """In a group, A x without the group if x is sparse enough."""
+        if not in_group(self) or not self.array.flags.f_contiguous:
+            return None
+        used = np.flatnonzero(x != 0)
+        return ChosenColumns(self, used).forward(x[used]) if len(used) <= _FEW * len(x) else None
 
     def products(self, vectors: np.ndarray, adjoint: bool) -> np.ndarray:
         """A v, or Aᵀ v, for each row v. The tiles follow the matrix alone, so the bits do not depend on threads."""
@@ -106,17 +119,19 @@ class DenseMatrix(Matrix):
 
 
 class ChosenColumns(Matrix):
-    """Some columns of a stored matrix of float32, which are multiplied where they lie."""
+    """Some columns of a stored matrix, which are multiplied where they lie if each is contiguous."""
 
     def __init__(self, whole: DenseMatrix, entries: np.ndarray) -> None:
         super().__init__((whole.shape[0], len(entries)))
-        self._transposed, self._entries = whole.array.T, entries
+        self.transposed, self.places = whole.array.T, entries
+        if not self.transposed.flags.c_contiguous:
+            self.transposed, self.places = np.ascontiguousarray(self.transposed[entries]), np.arange(len(entries))
 
     def forward(self, x: np.ndarray) -> np.ndarray:
-        return _add_chosen(self._transposed, self._entries, x)
+        return add_chosen(self.transposed, self.places, x)
 
     def adjoint_product(self, r: np.ndarray) -> np.ndarray:
-        return _dot_chosen(self._transposed, self._entries, r)
+        return dot_chosen(self.transposed, self.places, r)
 
 
 class SeededMatrix(Matrix):
@@ -231,7 +246,7 @@ def _dot_columns(start: int, stop: int, transposed: np.ndarray, r: np.ndarray, p
 
 
 @kernel(fastmath={"contract"})
-def _add_chosen(transposed: np.ndarray, entries: np.ndarray, x: np.ndarray) -> np.ndarray:
+def add_chosen(transposed: np.ndarray, entries: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Four columns at a time, which keeps more reads from memory in flight."""
     total, whole = np.zeros(transposed.shape[1]), len(entries) // 4 * 4
     for at in range(0, whole, 4):
@@ -248,7 +263,7 @@ def _add_chosen(transposed: np.ndarray, entries: np.ndarray, x: np.ndarray) -> n
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _dot_chosen(transposed: np.ndarray, entries: np.ndarray, vector: np.ndarray) -> np.ndarray:
+def dot_chosen(transposed: np.ndarray, entries: np.ndarray, vector: np.ndarray) -> np.ndarray:
     product, last = np.empty(len(entries) + 3), len(entries) - 1
     for at in range(0, len(entries), 4):
         a, b = transposed[entries[at]], transposed[entries[min(at + 1, last)]]

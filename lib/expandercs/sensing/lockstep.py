@@ -7,10 +7,12 @@ vectors that are multiplied together do not depend on timing or on the number of
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from queue import SimpleQueue
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,27 +27,64 @@ class ManyProducts(Protocol):
         """A v, or Aᵀ v, for each row v, in the precision of `vectors`."""
 
 
+class _Turns:
+    """Lets one problem run for each core. If all ran at once, they would push each other out of the cache.
+
+    Waking a thread takes time. So a problem that stops hands its turn straight on, and one more runs to fill the gaps.
+    """
+
+    def __init__(self) -> None:
+        self._cores, self._lock, self._unfinished = thread_count() + (thread_count() > 1), threading.Lock(), 0
+        self._queue: deque[_Seat] = deque()
+        self._all_stopped = threading.Event()
+
+    def run(self, seats: list["_Seat"]) -> bool:
+        """Let these problems go on until each waits again, or ends. False if the process falls idle before that, as
+        when they wait on a lock that another holds.
+        """
+        with self._lock:
+            self._queue.extend(seats[self._cores :])
+            self._unfinished += len(seats)
+            if not self._unfinished:
+                return True
+            self._all_stopped.clear()
+        for seat in seats[: self._cores]:
+            seat.turn.put(None)
+        before = time.process_time()
+        while not self._all_stopped.wait(_IDLE_SECONDS):
+            if time.process_time() - before < _IDLE_SECONDS / 500:
+                with self._lock:
+                    while self._queue:
+                        self._queue.popleft().turn.put(None)
+                return False
+            before = time.process_time()
+        return True
+
+    def hand_on(self) -> None:
+        with self._lock:
+            self._unfinished -= 1
+            if self._queue:
+                self._queue.popleft().turn.put(None)
+            elif not self._unfinished:
+                self._all_stopped.set()
+
+
 @dataclass
 class _Seat:
     """One problem's place in a group, and the product that it waits for."""
 
     matrix: ManyProducts
     worker: Worker
-    # Released each time that the problem starts to wait, or ends.
-    arrived: threading.Semaphore
-    # One for each core. If all problems ran at once, they would push each other out of the cache.
-    turns: threading.Semaphore
-    served: threading.Semaphore = field(default_factory=lambda: threading.Semaphore(0))
+    turns: _Turns
+    turn: SimpleQueue[None] = field(default_factory=SimpleQueue)
     vector: np.ndarray | None = None
     adjoint: bool = False
     product: np.ndarray | None = None
     resting: bool = False
 
     def wait(self) -> None:
-        self.turns.release()
-        self.arrived.release()
-        self.served.acquire()
-        self.turns.acquire()
+        self.turns.hand_on()
+        self.turn.get()
 
 
 class _Local(threading.local):
@@ -92,55 +131,41 @@ def alone() -> Iterator[None]:
 
 def in_lockstep(matrix: ManyProducts, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`function` of each item, where the calls share their products with `matrix`."""
-    stop, arrived, turns = threading.Event(), threading.Semaphore(0), threading.Semaphore(thread_count())
-    seats = [_Seat(matrix, Worker(stop), arrived, turns) for _ in items]
+    stop, turns = threading.Event(), _Turns()
+    seats = [_Seat(matrix, Worker(stop), turns) for _ in items]
 
     def run(seat: _Seat, item: Item) -> Result:
+        seat.turn.get()
         _local.seat = seat
         try:
-            with turns, working(seat.worker):
+            with working(seat.worker):
                 return function(item)
         finally:
             _local.seat = None
-            arrived.release()
+            turns.hand_on()
 
     with one_blas_thread(), ThreadPoolExecutor(len(seats), thread_name_prefix="expandercs-lockstep") as pool:
         try:
             futures = [pool.submit(run, seat, item) for seat, item in zip(seats, items, strict=True)]
-            running = len(seats)
-            while running:
-                while running and _arrives(arrived):
-                    running -= 1
-                if running:
-                    turns.release(len(seats))
-                running += _serve(matrix, seats)
+            ready, stuck = seats, False
+            while ready or stuck:
+                stuck = not turns.run(ready)
+                ready = _serve(matrix, seats)
         finally:
             stop.set()
-            turns.release(len(seats))
             for seat in seats:
-                seat.served.release()
+                seat.turn.put(None)
     return [future.result() for future in futures]
 
 
-def _arrives(arrived: threading.Semaphore) -> bool:
-    """Wait for one more problem. False if the process falls idle, as when they wait on a lock that another holds."""
-    while True:
-        before = time.process_time()
-        if arrived.acquire(timeout=_IDLE_SECONDS):
-            return True
-        if time.process_time() - before < _IDLE_SECONDS / 500:
-            return False
-
-
-def _serve(matrix: ManyProducts, seats: list[_Seat]) -> int:
-    """Make the kind of product that most problems wait for, which brings them into step. Returns how many go on."""
+def _serve(matrix: ManyProducts, seats: list[_Seat]) -> list[_Seat]:
+    """Make the kind of product that most problems wait for, which brings them into step. Returns those served."""
     waiting = [seat for seat in seats if seat.vector is not None]
     if not waiting:
         resting = [seat for seat in seats if seat.resting]
         for seat in resting:
             seat.resting = False
-            seat.served.release()
-        return len(resting)
+        return resting
     # Products in float32 come early in a solve, so the others wait for them and are then made together.
     waiting = [seat for seat in waiting if seat.vector is not None and seat.vector.dtype == np.float32] or waiting
     adjoint = 2 * sum(seat.adjoint for seat in waiting) >= len(waiting)
@@ -151,5 +176,4 @@ def _serve(matrix: ManyProducts, seats: list[_Seat]) -> int:
     for seat, product in zip(chosen, products, strict=True):
         seat.vector, seat.product = None, product
         seat.worker.borrowed += share
-        seat.served.release()
-    return len(chosen)
+    return chosen

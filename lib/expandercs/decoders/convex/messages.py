@@ -1,8 +1,9 @@
 """Approximate message passing (Donoho, Maleki and Montanari 2009), for a batch of problems on one dense matrix.
 
 In a batch, a product in float32 with the whole of A costs about as much as one with a problem's own few columns. So
-the search for the support uses nothing else. Where the iterates settle, they minimise a LASSO whose penalty is in
-proportion to 1 − memory. The memory rises towards 1, which leads to basis pursuit whether or not x is sparse.
+the search for the support uses little else. Where the iterates settle, they minimise a LASSO whose penalty is in
+proportion to 1 − memory. The memory rises towards 1, which leads to basis pursuit whether or not x is sparse. A bolder
+search comes first, and is enough if x is very sparse.
 
 The method is fast only if A's entries look independent. It proves nothing, and hands over if it diverges.
 """
@@ -11,9 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from expandercs.decoders.convex.factored import Factored
+from expandercs.compiled import kernel
 from expandercs.decoders.convex.norm import GroupNorm
 from expandercs.decoders.convex.program import Candidate, Program
+from expandercs.decoders.convex.relaxation import Relaxation
 from expandercs.decoders.convex.working_set import working_set
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.lockstep import in_group, regroup
@@ -30,6 +32,8 @@ _BLOW_UP = 1.5
 _IN_USE, _BAND = 2.5, (3.7, 5.5)
 # The working set is tried once the noise is below this share of y, and again only after it has fallen by this factor.
 _FIRST_TRY, _RETRY = 0.2, 30.0
+# The bold search cuts this many deviations beyond the usual length, while the noise falls by this factor each time.
+_BOLD_CUT, _BRISK = 2.0, 0.8
 
 
 def can_pass_messages(program: Program) -> bool:
@@ -45,6 +49,8 @@ def message_passing(program: Program) -> Candidate | None:
     energy = A.shared("sampled energy", lambda: np.sum(A.columns(_sample(n)) ** 2) / _SAMPLED_COLUMNS)
     if not _ENERGIES[0] < energy < _ENERGIES[1]:
         return working_set(program)
+    if (start := _bold_search(program, A, energy)) and (sparse := _hand_over(program, start, Relaxation(program, A))):
+        return sparse
     y, x = program.y / size, np.zeros(n)
     z, residual, lowest, try_below, usual = y, y, 1.0, _FIRST_TRY, np.sqrt(norm.sizes)
     for count in range(1, _MOST_ITERATIONS + 1):
@@ -62,7 +68,7 @@ def message_passing(program: Program) -> Candidate | None:
         at_floor = np.linalg.norm(residual) < 10 * _ROUGH
         if at_floor or (noise < try_below and not np.any((excess > _BAND[0]) & (excess < _BAND[1]))):
             start = Candidate(size * estimate * norm.spread(excess > _IN_USE), np.zeros(m), 1.0, 1.0)
-            if (sparse := _hand_over(program, start, Factored(program, A))) or at_floor:
+            if (sparse := _hand_over(program, start, Relaxation(program, A))) or at_floor:
                 return sparse
             try_below = noise / _RETRY
         memory = count / (count + _DELAY)
@@ -73,7 +79,50 @@ def message_passing(program: Program) -> Candidate | None:
     return None
 
 
-def _hand_over(program: Program, start: Candidate | None = None, algebra: Factored | None = None) -> Candidate | None:
+def _bold_search(program: Program, A: DenseMatrix, energy: float) -> Candidate | None:
+    """A start for the working set, unless the noise falls slowly. Strong groups are hardly shrunk here, which for a
+    very sparse x takes fewer iterations, and keeps so few columns that A x needs no joint product.
+    """
+    (m, n), norm, size = A.shape, program.norm, program.size
+    z = y = program.y / size
+    x, before = np.zeros(n), np.inf
+    while _ROUGH < (noise := float(np.linalg.norm(z))) < _BRISK * before:
+        program.begin_iteration()
+        correlation, deviation = A.rough_product(z, adjoint=True), noise / np.sqrt(m * energy)
+        freedom, hiding = _keep_strong(norm.pointers, norm.members, correlation, 1 / energy, deviation, x)
+        if noise < _FIRST_TRY and not hiding:
+            break
+        residual = y - A.rough_product(x, adjoint=False)
+        program.offer(Candidate(size * x, program.best.dual, size * program.misfit(residual), 1.0))
+        z, before = residual + freedom / m * z, noise
+    return Candidate(size * x, np.zeros(m), 1.0, 1.0) if noise < min(_FIRST_TRY, _BRISK * before) else None
+
+
+@kernel(error_model="numpy")
+def _keep_strong(
+    pointers: np.ndarray, members: np.ndarray, correlation: np.ndarray, step: float, deviation: float, x: np.ndarray
+) -> tuple[float, bool]:
+    """Step x, and shrink each group by the share (cut ÷ length)⁴. Returns the degrees of freedom that are left, and
+    whether a group is in the band.
+    """
+    freedom, hiding = 0.0, False
+    for group in range(len(pointers) - 1):
+        first, end, total = np.uint64(pointers[group]), np.uint64(pointers[group + 1]), 0.0
+        for place in range(first, end):
+            entry = np.uint64(members[place])
+            x[entry] += step * correlation[entry]
+            total += x[entry] ** 2
+        length, usual, kept = np.sqrt(total) / deviation, np.sqrt(end - first), 0.0
+        if length > usual + _BOLD_CUT:
+            kept = 1 - ((usual + _BOLD_CUT) / length) ** 4
+            freedom += kept * (end - first) + 4 * (1 - kept)
+            hiding |= _BAND[0] < length - usual < _BAND[1]
+        for place in range(first, end):
+            x[np.uint64(members[place])] *= kept
+    return freedom, hiding
+
+
+def _hand_over(program: Program, start: Candidate | None = None, algebra: Relaxation | None = None) -> Candidate | None:
     # The working set's fits have no bound yet, and at a time limit must not lose to a rougher x that has one.
     program.best = replace(program.best, gap=1.0)
     regroup()

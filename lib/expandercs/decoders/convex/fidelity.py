@@ -3,10 +3,11 @@
 Every minimiser under an ℓ2 measure of r is also that of a LASSO, ½ ‖r‖₂² + λ Σ w_g ‖x_g‖₂, at some level λ.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
+
+from expandercs.decoders.problem import norm
 
 
 class Fidelity:
@@ -22,7 +23,7 @@ class Fidelity:
         return True
 
     def length(self, residual: np.ndarray) -> float:
-        return math.sqrt(residual.dot(residual))
+        return norm(residual)
 
     def excess(self, residual: np.ndarray) -> float:
         """By how much r is longer than it may be."""
@@ -98,7 +99,7 @@ class Squares(Fidelity):
     penalty: float
 
     def cost(self, residual: np.ndarray) -> float:
-        return float(residual @ residual) / (2 * self.penalty)
+        return norm(residual) ** 2 / (2 * self.penalty)
 
     def dual(self, y: np.ndarray, u: np.ndarray, most: float) -> tuple[float, float]:
         gain, curvature = y @ u, self.penalty * (u @ u)

@@ -14,7 +14,7 @@ from expandercs.decoders.convex.tall import only_fit
 from expandercs.decoders.convex.working_set import working_set
 from expandercs.decoders.fitting.refit import nearest_fit
 from expandercs.decoders.fitting.units import without_units
-from expandercs.decoders.problem import Problem
+from expandercs.decoders.problem import LONGEST_DOT, Problem
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
 from expandercs.threads import one_blas_thread
@@ -45,8 +45,21 @@ def _nearest(problem: Problem, start: np.ndarray) -> np.ndarray:
 
 
 def _in_turn(program: Program) -> Candidate:
-    """Try the cheap stages first, for as long as they cost less than the interior-point method would."""
     program.check_time()
+    # On a sparse matrix BLAS only takes dot products here, and would wake its threads for each long one.
+    long_dots = isinstance(program.A, SparseMatrix) and max(program.A.shape) > LONGEST_DOT
+    with one_blas_thread() if long_dots else nullcontext():
+        if answer := _cheaply(program):
+            return answer
+    with one_blas_thread() if len(program.y) <= _MOST_ROWS_ON_ONE_THREAD else nullcontext():
+        answer = interior_point(program)
+    if program.solved_by(answer):
+        return answer
+    return first_order(program, 2000) or program.best
+
+
+def _cheaply(program: Program) -> Candidate | None:
+    """Try the cheap stages, for as long as they cost less than the interior-point method would."""
     budget = _interior_point_cost(program)
     nanoseconds = budget * _iteration_cost(program.A)
     batched = can_pass_messages(program)
@@ -59,13 +72,7 @@ def _in_turn(program: Program) -> Candidate:
     if answer := only_fit(program):
         return answer
     program.stop_if_infeasible(program.y, program.correlation)
-    if budget > 500 and (answer := first_order(program, budget / 2, sparse, warm=batched)):
-        return answer
-    with one_blas_thread() if len(program.y) <= _MOST_ROWS_ON_ONE_THREAD else nullcontext():
-        answer = interior_point(program)
-    if program.solved_by(answer):
-        return answer
-    return first_order(program, 2000) or program.best
+    return first_order(program, budget / 2, sparse, warm=batched) if budget > 500 else None
 
 
 def _interior_point_cost(program: Program) -> float:

@@ -75,29 +75,50 @@ class Sweeper:
             self.values, self.residual = values, residual
 
 
-@kernel(fastmath={"reassoc", "contract"}, forceinline=True)
+# Sums over a sparse column keep their order. If free to change it, LLVM gathers, which takes up to thrice as long.
+@kernel(fastmath={"contract"}, forceinline=True)
 def _dot(
     pointers: np.ndarray, rows: np.ndarray | None, entries: np.ndarray | None, column: int, r: np.ndarray
 ) -> float:
     """A dense column has no `rows`, and a binary one no `entries`."""
     first, total = np.uint64(pointers[column]), 0.0
+    if rows is None:
+        return 0.0 if entries is None else _dense_dot(entries, first, r)
     for edge in range(first, np.uint64(pointers[np.uint64(column) + np.uint64(1)])):
-        value = r[edge - first] if rows is None else r[np.uint32(rows[edge])]
+        value = r[np.uint32(rows[edge])]
         total += value if entries is None else value * entries[edge]
     return total
 
 
-@kernel(fastmath={"reassoc", "contract"}, forceinline=True)
+@kernel(fastmath={"contract"}, forceinline=True)
 def _subtract(
     pointers: np.ndarray, rows: np.ndarray | None, entries: np.ndarray | None, column: int, factor: float, r: np.ndarray
 ) -> float:
     """Subtract a multiple of the column from r, and return their product from before."""
     first, total = np.uint64(pointers[column]), 0.0
+    if rows is None:
+        return 0.0 if entries is None else _dense_subtract(entries, first, factor, r)
     for edge in range(first, np.uint64(pointers[np.uint64(column) + np.uint64(1)])):
-        row = edge - first if rows is None else np.uint64(np.uint32(rows[edge]))
-        entry = 1.0 if entries is None else entries[edge]
+        row, entry = np.uint32(rows[edge]), 1.0 if entries is None else entries[edge]
         total += entry * r[row]
         r[row] -= factor * entry
+    return total
+
+
+@kernel(fastmath={"reassoc", "contract"}, forceinline=True)
+def _dense_dot(entries: np.ndarray, first: int, r: np.ndarray) -> float:
+    total = 0.0
+    for row in range(np.uint64(len(r))):
+        total += entries[first + row] * r[row]
+    return total
+
+
+@kernel(fastmath={"reassoc", "contract"}, forceinline=True)
+def _dense_subtract(entries: np.ndarray, first: int, factor: float, r: np.ndarray) -> float:
+    total = 0.0
+    for row in range(np.uint64(len(r))):
+        total += entries[first + row] * r[row]
+        r[row] -= factor * entries[first + row]
     return total
 
 

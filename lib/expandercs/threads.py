@@ -109,8 +109,12 @@ def split(kernel: Callable[..., Any], count: int, work: float, *arguments: Any) 
     ends = [count * part // parts for part in range(parts + 1)]
     others = [_pool().submit(kernel, ends[part], ends[part + 1], *arguments) for part in range(1, parts)]
     kernel(0, ends[1], *arguments)
-    for other in others:
-        other.result()
+    for part, other in enumerate(others, 1):
+        # On a busy machine the helper may not even have started.
+        if other.cancel():
+            kernel(ends[part], ends[part + 1], *arguments)
+        else:
+            other.result()
 
 
 def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result, None, None]:

@@ -3,6 +3,7 @@
 import pickle
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -81,6 +82,17 @@ def test_a_lock_held_across_a_product_does_not_hang_the_group(monkeypatch):
             return A.forward(np.full(7, item))
 
     np.testing.assert_allclose(in_lockstep(A, work, [1.0, 2.0]), [A @ np.ones(7), A @ np.full(7, 2)])
+
+
+def test_a_part_whose_helper_is_busy_is_done_by_the_caller(use_threads, monkeypatch):
+    use_threads(3)
+    done, release = [], threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+        monkeypatch.setattr(threads, "_pool", lambda: pool)
+        pool.submit(release.wait, 10)
+        threads.split(lambda start, stop: done.append((start, stop, threading.current_thread())), 9, 100)
+        release.set()
+    assert done == [(start, start + 3, threading.current_thread()) for start in (0, 3, 6)]
 
 
 def test_only_a_few_items_are_drawn_ahead_and_closing_stops_the_rest(use_threads):

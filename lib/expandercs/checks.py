@@ -78,3 +78,9 @@ def suggestion(word: Any, choices: Iterable[str]) -> str:
     if nearest := get_close_matches(str(word), known, n=1):
         return f"did you mean {nearest[0]!r}?"
     return f"the choices are {', '.join(known)}" if known else "there are none"
+
+
+def all_whole(values: np.ndarray) -> bool:
+    """Whether every value is a whole number. The largest tells at once for most arrays that fail."""
+    largest = values.max() if values.size else 0
+    return bool(largest == np.rint(largest) and (values == np.rint(values)).all())

@@ -12,7 +12,7 @@ import numpy as np
 from expandercs.checks import real_array
 from expandercs.decoders import registry
 from expandercs.decoders.batch import solve_each
-from expandercs.decoders.counts import exact_residual, is_exact
+from expandercs.decoders.counts import adds_exactly, exact_residual
 from expandercs.decoders.problem import FIT_TOLERANCE, Recovery
 from expandercs.decoders.recovery import checked_request, stacked
 from expandercs.decoders.request import Request
@@ -249,7 +249,7 @@ def _as_counts(request: Request, y: np.ndarray, result: Recovery) -> Recovery:
     """An integer sketch holds whole counts, so only whole counts that give it exactly have converged."""
     if not result.converged or y.dtype.kind != "i" or result.learned_noise or request.synthesise:
         return result
-    if isinstance(result.x, np.ndarray) and is_exact(request.A, y, result.x):
+    if isinstance(result.x, np.ndarray) and result.residual == 0 and adds_exactly(request.A, result.x):
         return result
     values = np.rint(result.values) + 0.0
     residual = exact_residual(request.A, y, result.indices, values)

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from expandercs.checks import all_whole
 from expandercs.decoders.problem import Estimate, Problem, Recovery
 from expandercs.sensing.matrix import Matrix, OperatorMatrix
 from expandercs.sensing.sparse import SparseMatrix
@@ -25,13 +26,18 @@ _LARGEST = 2.0**63 * (1 - 1e-6)
 
 
 def with_exact_counts(
-    problem: Problem, readings: np.ndarray, estimate: Estimate, decode: Callable[[Problem], Estimate], persist: bool
+    problem: Problem,
+    readings: np.ndarray,
+    estimate: Estimate,
+    residual: np.ndarray,
+    decode: Callable[[Problem], Estimate],
+    persist: bool,
 ) -> Estimate:
     """`estimate` made exact if the readings are counts. With `persist`, also where only its large entries are right."""
     counts = _as_counts(problem, readings)
     if counts is None or not isinstance(estimate.x, np.ndarray) or not _worth_refining(estimate, persist):
         return estimate
-    if estimate.status == "converged" and is_exact(problem.A, counts, estimate.x):
+    if estimate.status == "converged" and not residual.any() and adds_exactly(problem.A, estimate.x):
         return estimate
     found, iterations = np.zeros(len(estimate.x)), estimate.iterations
     for _ in range(_MOST_ROUNDS):
@@ -57,26 +63,26 @@ def with_exact_counts(
 def whole_if_exact(A: Matrix, y: np.ndarray, result: Recovery) -> Recovery:
     """The result with x rounded to whole numbers, if it is all but whole and then gives exactly y."""
     x = result.x
-    if not result.converged or result.noise is not None or not isinstance(x, np.ndarray) or (y != np.round(y)).any():
+    if not result.converged or result.noise is not None or not isinstance(x, np.ndarray) or not all_whole(y):
         return result
     whole = np.round(x) + 0.0
     exact = np.abs(whole - x).max() < _LESS_THAN_A_COUNT and np.array_equal(A.forward(whole), y)
     return replace(result, x=whole) if exact else result
 
 
-def is_exact(A: Matrix, counts: np.ndarray, x: np.ndarray) -> bool:
-    """A quick proof that x is whole and gives the counts, for a binary A and sums too small for float64 to round."""
-    binary = isinstance(A, SparseMatrix) and A.weights is None and A.scale == 1
-    values = x[x != 0]
-    whole = binary and np.abs(values).sum() < 2.0**52 and np.array_equal(values, np.rint(values))
-    return bool(whole and np.array_equal(A.forward(x), counts))
+def adds_exactly(A: Matrix, x: np.ndarray) -> bool:
+    """Whether A is binary and x is whole, with sums too small for float64 to round."""
+    if not (isinstance(A, SparseMatrix) and A.weights is None and A.scale == 1):
+        return False
+    values = x[np.flatnonzero(x != 0)]
+    return bool(np.abs(values).sum() < 2.0**52) and all_whole(values)
 
 
 def exact_residual(A: Matrix, counts: np.ndarray, indices: np.ndarray, values: np.ndarray) -> np.ndarray | None:
     """counts − A[:, indices] values in int64, or None if the columns are not whole or the values too large."""
     columns = A.columns(indices)
     entries = columns if isinstance(columns, np.ndarray) else columns.data
-    if (entries != np.rint(entries)).any() or not np.abs(values).max(initial=0) < _LARGEST:
+    if not all_whole(entries) or not np.abs(values).max(initial=0) < _LARGEST:
         return None
     # A partial sum may wrap around, which does no harm as long as the total is in range.
     return counts - columns.astype(np.int64) @ values.astype(np.int64)
@@ -93,7 +99,7 @@ def _as_counts(problem: Problem, readings: np.ndarray) -> np.ndarray | None:
         return None
     # Every float past 2⁵³ is whole, which says nothing.
     largest = 2.0**53 if readings.dtype.kind == "f" else _LARGEST
-    if not 0 < np.abs(problem.y).max() < largest or (problem.y != np.rint(problem.y)).any():
+    if not all_whole(problem.y) or not 0 < np.abs(problem.y).max() < largest:
         return None
     return readings.astype(np.int64)
 

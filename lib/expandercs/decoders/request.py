@@ -53,9 +53,12 @@ class Request:
         if self.time_limit < np.inf:
             problem = replace(problem, deadline=cpu_seconds() + self.time_limit)
         estimate = self._decode(problem)
+        residual = _residual(problem, estimate.x)
         if exponent == 0:
-            estimate = with_exact_counts(problem, readings, estimate, self._decode, self.decoder.name == "auto")
-        return self._recovery(problem, estimate, exponent, started)
+            exact = with_exact_counts(problem, readings, estimate, residual, self._decode, self.decoder.name == "auto")
+            if exact is not estimate:
+                estimate, residual = exact, _residual(problem, exact.x)
+        return self._recovery(problem, estimate, residual, exponent, started)
 
     def problem(self, readings: np.ndarray) -> Problem:
         precision = np.finfo(readings.dtype).eps if readings.dtype.char in "ef" else Problem.precision
@@ -88,10 +91,10 @@ class Request:
             raise TypeError(f"the decoder {name} returned shape {x.shape} in place of ({n},)")
         return estimate if x is estimate.x else replace(estimate, x=x)
 
-    def _recovery(self, problem: Problem, estimate: Estimate, exponent: int, started: float) -> Recovery:
-        A, x = self.A, estimate.x
-        residual = problem.y - (A.forward(x) if isinstance(x, np.ndarray) else A.columns(x.coords[0]) @ x.data)
-        status = _verified_status(problem, estimate, residual)
+    def _recovery(
+        self, problem: Problem, estimate: Estimate, residual: np.ndarray, exponent: int, started: float
+    ) -> Recovery:
+        x, status = estimate.x, _verified_status(problem, estimate, residual)
         result = Recovery(
             x=self.synthesise(x) if self.synthesise else x,
             converged=status == "converged",
@@ -115,6 +118,11 @@ class Request:
             names=self.names,
         )
         return _rescaled(result, exponent) if exponent else result
+
+
+def _residual(problem: Problem, x: Any) -> np.ndarray:
+    A = problem.A
+    return problem.y - (A.forward(x) if isinstance(x, np.ndarray) else A.columns(x.coords[0]) @ x.data)
 
 
 def _excess_exponent(problem: Problem) -> int:

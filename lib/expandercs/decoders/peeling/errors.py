@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from expandercs.checks import all_whole
 from expandercs.decoders.problem import Problem
 
 # An error below this share of max |y| is too small to make two different values look equal.
@@ -21,4 +22,4 @@ def residue_size(problem: Problem, rows: float) -> float:
 def holds_counts(problem: Problem, y: np.ndarray) -> bool:
     """Whether y holds exact whole numbers, whose sums and differences float64 does not round."""
     exact = problem.noise == 0 and problem.precision <= np.finfo(np.float64).eps
-    return bool(exact and np.abs(y).max() <= 2**53 and (y == np.rint(y)).all())
+    return bool(exact and all_whole(y) and np.abs(y).max() <= 2**53)

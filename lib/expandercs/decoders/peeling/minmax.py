@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from expandercs.checks import nonnegative_number, whole_number
+from expandercs.checks import all_whole, nonnegative_number, whole_number
 from expandercs.compiled import kernel
 from expandercs.decoders.fitting.least_squares import least_squares
 from expandercs.decoders.problem import FIT_TOLERANCE, Estimate, Problem
@@ -116,7 +116,7 @@ def _readings(
     """
     live, part = _live_columns(A, y + noise > 0)
     # Whole numbers that the type of y holds exactly add and subtract without rounding.
-    if noise == 0 and A.weights is None and y.max() * precision < 2 and np.array_equal(y, np.rint(y)):
+    if noise == 0 and A.weights is None and all_whole(y) and y.max() * precision < 2:
         yield live, part, np.zeros(len(y))
     # Each term of a row is rounded once in y and once here.
     terms = np.bincount(part.rows, minlength=len(y))
@@ -206,6 +206,8 @@ def _lower_the_upper_bounds(
     """Equations 1 and 2, with `room` = y − A lower. Subtracts A upper from `shortfall`; returns the largest width."""
     widest = 0.0
     for column in range(len(lower)):
+        if upper[column] == 0:
+            continue
         first, last = np.uint64(pointers[column]), np.uint64(pointers[column + 1])
         bound = upper[column]
         for edge in range(first, last):
@@ -232,6 +234,8 @@ def _raise_the_lower_bounds(
     """Equations 3 and 4, with `shortfall` = y − A upper. Subtracts A lower from `room`; returns whether any rose."""
     moved = False
     for column in range(len(lower)):
+        if upper[column] == 0:
+            continue
         first, last = np.uint64(pointers[column]), np.uint64(pointers[column + 1])
         bound = lower[column]
         for edge in range(first, last):

@@ -15,7 +15,7 @@ from expandercs.decoders.problem import Estimate, Problem
 from expandercs.models.offers import offers_of
 from expandercs.sensing.expander import Expander
 
-_MOST_SWEEPS, _MOST_CORRECTIONS = 3, 8
+_MOST_SWEEPS = 3
 # Sweeps mend confusions between columns that are alike, of which a large random expander has none.
 _MOST_SWEPT_ENTRIES, _MOST_SWEPT_IN_EXPANDERS = 5000, 200
 
@@ -113,7 +113,7 @@ def nearest(problem: Problem, best: Estimate) -> Estimate:
     """The nearest fit as `infeasible`, or `best` if some x does fit."""
     if problem.fits(problem.y - problem.A.forward(best.x)):
         return best
-    x = _nearest_from(problem, best.x)
+    x = nearest_fit(problem, best.x)
     residual = problem.y - problem.A.forward(x)
     if problem.fits(residual):
         return best if beyond_luck(problem, best.x) else judged(problem, Estimate(x, "", decoder=best.decoder))
@@ -121,22 +121,6 @@ def nearest(problem: Problem, best: Estimate) -> Estimate:
     share = np.linalg.norm(residual) / np.linalg.norm(problem.y)
     message = f"no {kind} fits the measurements; this is the nearest, and misses them by {100 * share:.3g}%"
     return Estimate(x, "infeasible", best.iterations, decoder=best.decoder, message=message)
-
-
-def _nearest_from(problem: Problem, x: np.ndarray) -> np.ndarray:
-    """A search has often ended on the right support, or nearly. Proving that spares the import of SciPy's optimisers,
-    which takes as long as a thousand tiny problems.
-    """
-    A, y, support = problem.A, problem.y, x > 0
-    if problem.nonnegative and is_small(A):
-        rounding = 1e-12 * np.abs(A.adjoint_product(y)).max()
-        for _ in range(_MOST_CORRECTIONS):
-            x = refit(problem, support, x)
-            pulls, support = A.adjoint_product(y - A.forward(x)), x > 0
-            if np.where(support, np.abs(pulls), pulls).max() <= rounding:
-                return x
-            support[pulls.argmax()] = True
-    return nearest_fit(problem, x)
 
 
 def _rank(problem: Problem, answer: Estimate) -> tuple[int, float]:

@@ -8,7 +8,7 @@ from expandercs.decoders.fitting.least_squares import least_squares
 from expandercs.decoders.problem import Problem
 
 _MOST_STEPS = 3000
-_MOST_SIGN_REPAIRS = 8
+_MOST_SIGN_REPAIRS = _MOST_CORRECTIONS = 8
 _MOST_ACTIVE_SET_ENTRIES = 2**18
 
 
@@ -84,6 +84,8 @@ def nearest_fit(problem: Problem, start: np.ndarray) -> np.ndarray:
     if not problem.nonnegative:
         return refit(problem, np.arange(n), start, 1e-10)
     if m * n <= _MOST_ACTIVE_SET_ENTRIES:
+        if (corrected := _corrected(problem, start)) is not None:
+            return corrected
         from scipy.optimize import nnls
 
         with suppress(RuntimeError):  # Rounding can make an active set cycle.
@@ -106,3 +108,18 @@ def nearest_fit(problem: Problem, start: np.ndarray) -> np.ndarray:
     first, bounds = np.maximum(start, 0.0) / unit, Bounds(0.0, np.inf)
     found = minimize(misfit, first, method="L-BFGS-B", jac=True, bounds=bounds, callback=stop_on_time, options=options)
     return found.x * unit
+
+
+def _corrected(problem: Problem, x: np.ndarray) -> np.ndarray | None:
+    """The nearest nonnegative fit, if x has nearly its support, as a search's answer often does. That spares the import
+    of SciPy's optimisers, which takes as long as a thousand tiny problems.
+    """
+    A, y, support = problem.A, problem.y, x > 0
+    rounding = 1e-12 * np.abs(A.adjoint_product(y)).max()
+    for _ in range(_MOST_CORRECTIONS):
+        x = refit(problem, support, x)
+        pulls, support = A.adjoint_product(y - A.forward(x)), x > 0
+        if np.where(support, np.abs(pulls), pulls).max() <= rounding:
+            return x
+        support[pulls.argmax()] = True
+    return None

@@ -12,6 +12,8 @@ from expandercs.sensing.matrix import Matrix
 from expandercs.threads import cached_property, split
 
 _MOST_PARTIAL_SUMS, _EDGES_PER_SUM = 16, 150_000
+# So many entries of x are tested for zero at once, by vector instructions.
+_STRETCH = 64
 
 
 class SparseMatrix(Matrix):
@@ -148,12 +150,18 @@ def _scatter(
     sums: np.ndarray,
 ) -> None:
     for part in range(start, stop):
-        total = sums[part]
-        for column in range(len(x) * part // len(sums), len(x) * (part + 1) // len(sums)):
-            value = scale * x[column]
-            if value != 0.0:
-                for edge in range(np.uint64(pointers[column]), np.uint64(pointers[column + 1])):
-                    total[np.uint32(rows[edge])] += value if weights is None else value * weights[edge]
+        total, end = sums[part], len(x) * (part + 1) // len(sums)
+        for first in range(len(x) * part // len(sums), end, _STRETCH):
+            stretch, used = range(np.uint64(first), np.uint64(min(first + _STRETCH, end))), False
+            for column in stretch:
+                used |= x[column] != 0.0
+            if not used:
+                continue
+            for column in stretch:
+                value = scale * x[column]
+                if value != 0.0:
+                    for edge in range(np.uint64(pointers[column]), np.uint64(pointers[column + 1])):
+                        total[np.uint32(rows[edge])] += value if weights is None else value * weights[edge]
 
 
 @kernel(**LEAN)

@@ -103,7 +103,7 @@ def _certified(
     program.offer(unproven)
     norm, x, lengths = program.norm, unproven.x, program.norm.lengths(unproven.x)
     goal, pinned = min(program.tolerance, max(STRICT_GAP, program.resolution)), np.flatnonzero(lengths > 0)
-    entries = norm.entries_of(pinned)
+    entries, norm_of_x = norm.entries_of(pinned), float(norm.weights[pinned] @ lengths[pinned])
     targets = x[entries] * np.repeat(norm.weights[pinned] / lengths[pinned], norm.sizes[pinned])
     # With a small support the first u usually passes. Otherwise rough solves find the violations at less cost.
     precise = len(entries) <= 0.2 * len(u)
@@ -116,10 +116,10 @@ def _certified(
         del columns
         correlation = algebra.correlation(u)
         loads = norm.loads(correlation)
-        loads[pinned] = 0.0
-        passed = loads.max() < 1 - 1e-6
+        pinned_load, loads[pinned] = loads[pinned].max(initial=0.0), 0.0
+        passed = (free_load := loads.max()) < 1 - 1e-6
         if passed and precise:
-            candidate = program.assess(x, product, u, correlation)
+            candidate = program.score(x, norm_of_x, program.y - product, u, max(pinned_load, free_load))
             return candidate if candidate.gap <= goal else unproven
         if precise := passed:
             continue
@@ -188,8 +188,12 @@ def _avoiding(
         met = False
         for place in range(group_pointers[group], group_pointers[group + 1]):
             column = members[place]
-            for edge in range(np.uint64(pointers[column]), np.uint64(pointers[column + 1])):
-                met |= silent[np.uint32(rows[edge])]
+            first, end = np.uint64(pointers[column]), np.uint64(pointers[column + 1])
+            # Four rows mostly decide. A test after each one would be a branch that nobody can predict.
+            while first < end and not met:
+                for step in range(4):
+                    met |= silent[np.uint32(rows[min(first + np.uint64(step), end - np.uint64(1))])]
+                first += np.uint64(4)
             if met:
                 break
         groups[count] = group

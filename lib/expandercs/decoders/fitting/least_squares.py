@@ -8,6 +8,7 @@ import scipy.linalg
 import scipy.sparse
 
 from expandercs.decoders.fitting.columns import Columns, conjugate_gradients
+from expandercs.sensing.expander import Expander
 from expandercs.sensing.matrix import Matrix, OperatorMatrix
 from expandercs.sensing.sparse import SparseMatrix
 
@@ -16,7 +17,7 @@ _MOST_FACTORED_SPARSE = 300
 _MOST_FACTORED_DENSE = 1000
 # Each column of a LinearOperator costs a product.
 _MOST_PROBED_COLUMNS = 64
-_MOST_COPIED_ENTRIES = 2**26
+_MOST_COPIED_ENTRIES, _MOST_DENSIFIED_ENTRIES = 2**26, 2**15
 # Below this ratio of Cholesky pivots, the normal equations lose more digits than one refinement restores.
 _LEAST_PIVOT = 1e-4
 # Past this relative residual, rounding drives conjugate gradients on dependent columns away from the solution.
@@ -47,16 +48,25 @@ def least_squares(
     most_copied = _MOST_PROBED_COLUMNS if isinstance(A, OperatorMatrix) else _MOST_COPIED_ENTRIES // A.shape[0]
     copied = sparse or len(indices) <= most_copied
     if copied and len(indices) <= (_MOST_FACTORED_SPARSE if sparse else _MOST_FACTORED_DENSE):
-        x[indices] = _direct(A.columns(indices), y)
+        x[indices] = _direct(_copy_of(A, indices), y)
     else:
         first = np.zeros(len(indices)) if start is None else start[indices]
         x[indices] = _iterative(Columns(A, indices, copy=copied), y, first, tolerance, max_iterations, out_of_time)
     return x
 
 
+def _copy_of(A: Matrix, indices: np.ndarray) -> Any:
+    """The columns, dense if they are few. Making a sparse array would then take longer than solving."""
+    if not isinstance(A, SparseMatrix) or A.shape[0] * len(indices) > _MOST_DENSIFIED_ENTRIES:
+        return A.columns(indices)
+    if not isinstance(A, Expander):
+        return A.columns(indices).toarray()
+    columns = np.zeros((A.shape[0], len(indices)), order="F")
+    columns[A.neighbors_of(indices).T, np.arange(len(indices))] = A.scale
+    return columns
+
+
 def _direct(columns: Any, y: np.ndarray) -> np.ndarray:
-    if scipy.sparse.issparse(columns) and columns.shape[0] * columns.shape[1] <= 2**15:
-        columns = columns.toarray()
     transposed = columns.T
     gram = transposed @ columns
     factor, failed = scipy.linalg.lapack.dpotrf(gram if isinstance(gram, np.ndarray) else gram.toarray())

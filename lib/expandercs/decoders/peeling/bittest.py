@@ -178,7 +178,8 @@ def _polished(
 
 
 def _vector(n: int, indices: np.ndarray, values: np.ndarray) -> np.ndarray | scipy.sparse.coo_array:
+    if n <= LONGEST_DENSE_ANSWER:
+        return np.bincount(indices, values, n).astype(np.float64, copy=False)
     nonzero = np.flatnonzero(values)
     order = nonzero[np.argsort(indices[nonzero])]
-    x = scipy.sparse.coo_array((values[order], (indices[order],)), shape=(n,))
-    return x.toarray() if n <= LONGEST_DENSE_ANSWER else x
+    return scipy.sparse.coo_array((values[order], (indices[order],)), shape=(n,))

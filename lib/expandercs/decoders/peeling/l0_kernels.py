@@ -52,13 +52,14 @@ def _mark_within(start: int, stop: int, graph: Graph, allowed: np.ndarray, insid
     for first in range(start, stop, TILE):
         marks = inside[first : min(first + TILE, stop)]
         for place in range(len(marks)):
-            columns[place] = first + place
+            columns[place], marks[place] = first + place, 1
         depth = _load(graph, len(allowed) - 1, columns[: len(marks)], tile)
-        for place in range(len(marks)):
-            mark = np.uint8(1)
-            for slot in range(depth):
-                mark &= allowed[np.uint32(tile[slot, place])]
-            marks[place] = mark
+        for slot in range(0, depth, 4):
+            a, b = tile[slot], tile[min(slot + 1, depth - 1)]
+            c, d = tile[min(slot + 2, depth - 1)], tile[min(slot + 3, depth - 1)]
+            for place in range(len(marks)):
+                pair = allowed[np.uint32(a[place])] & allowed[np.uint32(b[place])]
+                marks[place] &= pair & allowed[np.uint32(c[place])] & allowed[np.uint32(d[place])]
 
 
 @kernel

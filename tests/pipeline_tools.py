@@ -81,8 +81,10 @@ def rules_run(printed):
 
 
 def files_in(folder):
-    """Each file with its date and its size, except the cache of file dates that Snakemake itself keeps."""
-    files = (path for path in folder.rglob("*") if path.is_file() and path.parent.name != "iocache")
+    """Each file with its date and its size, except Python's bytecode and Snakemake's own cache of dates."""
+    files = (
+        path for path in folder.rglob("*") if path.is_file() and path.parent.name not in ("iocache", "__pycache__")
+    )
     return {path: (path.stat().st_mtime_ns, path.stat().st_size) for path in files}
 
 

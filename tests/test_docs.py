@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import expandercs as xcs
-from expandercs.decoders import registry
 from pipeline_tools import CHECKOUT, environment
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
@@ -20,11 +19,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.fixture(autouse=True)
-def forget_the_examples_decoders():
-    yield
-    for name in registry._registered.keys() - registry.BUILT_IN.keys():
-        del registry._registered[name]
+pytestmark = pytest.mark.usefixtures("own_registry")
 
 
 @pytest.mark.parametrize("name", xcs.__all__)

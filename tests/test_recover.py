@@ -9,7 +9,6 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 import expandercs as xcs
-from expandercs.decoders import registry
 
 A = xcs.expander(20, 50, 3)
 Y = np.ones(20)
@@ -47,8 +46,7 @@ def test_bad_input_is_named(matrix, y, options, message):
         xcs.recover(matrix, y, **options)
 
 
-def test_a_decoders_word_is_not_taken_for_convergence(monkeypatch):
-    monkeypatch.setattr(registry, "_registered", dict(registry._registered))
+def test_a_decoders_word_is_not_taken_for_convergence(own_registry):
     xcs.decoder("boastful")(lambda problem: xcs.Estimate(np.zeros(50), "converged"))
     result = xcs.recover(A, Y, "boastful")
     assert (result.converged, result.status, result.residual) == (False, "misfit", 1.0)

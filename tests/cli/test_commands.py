@@ -173,8 +173,7 @@ def test_decoders(run):
     assert all(entry["needs"] and entry["guarantee"] for entry in listed.values())
 
 
-def test_a_plugin(run, x, monkeypatch):
-    monkeypatch.setattr(registry, "_registered", {name: registry.find(name) for name in registry.names()})
+def test_a_plugin(run, x, own_registry):
     Path("mine.py").write_text(
         "import numpy, expandercs as xcs\n"
         "@xcs.decoder('flat')\n"

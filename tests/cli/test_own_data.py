@@ -78,9 +78,8 @@ def test_a_basis(run):
 
 
 @pytest.fixture
-def seen(monkeypatch):
+def seen(own_registry):
     """The problems given to the decoder `spy`, whose answers are approximate."""
-    monkeypatch.setattr(registry, "_registered", dict(registry._registered))
     problems = []
 
     @xcs.decoder("spy", accepts_noise_model=True, accepts_nonnegative=True)

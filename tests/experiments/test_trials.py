@@ -29,14 +29,8 @@ GRID = {"n": 100, "measurements": [60], "signals": [{"kind": "sparse", "k": 3}],
 
 
 @pytest.fixture(autouse=True)
-def own_registry(monkeypatch, tmp_path):
-    registry.find("l21")
-    before = dict(registry._registered)
+def in_own_folder(own_registry, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    yield
-    for name in registry._registered.keys() - registry.BUILT_IN.keys():
-        del registry._registered[name]
-    registry._registered.update(before)
 
 
 def rows_of(experiment, cells):

@@ -98,7 +98,8 @@ def _worst_pair(
         members = columns[row_pointers[row] : row_pointers[row + 1]]
         entries, lightest, least = 0, 0, 0
         for place in range(len(members)):
-            column = members[place]
+            # Unsigned indices spare numba the test for negative ones.
+            column = np.uint32(members[place])
             degree = pointers[column + 1] - pointers[column]
             if place > 0 and worst * (degree + least) < 1:
                 worst, pair[0], pair[1] = 1 / (degree + least), lightest, column
@@ -106,7 +107,7 @@ def _worst_pair(
                 lightest, least = column, degree
             visit = row_pointers[row] + place + 1
             for edge in range(pointers[column + 1] - 1, pointers[column] - 1, -1):
-                later = rows[edge]
+                later = np.uint32(rows[np.uint64(edge)])
                 if later == row:
                     break
                 entry = newest[later]
@@ -114,14 +115,14 @@ def _worst_pair(
                 newest[later] = entries
                 entries += 1
                 while entry >= 0:
-                    other = listed[entry]
+                    other = np.uint32(listed[np.uint32(entry)])
                     overlap[other] = overlap[other] + 1 if stamp[other] == visit else 2
                     stamp[other] = visit
                     if overlap[other] > worst * (degree + least):
                         share = overlap[other] / (degree + pointers[members[other] + 1] - pointers[members[other]])
                         if share > worst:
                             worst, pair[0], pair[1] = share, members[other], column
-                    entry = older[entry]
+                    entry = older[np.uint32(entry)]
                     steps += 1
                 steps += 1
             # Equal columns lose half their edges, and no pair loses more.

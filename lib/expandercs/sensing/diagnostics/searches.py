@@ -104,7 +104,7 @@ def _worst_pair(
             if place > 0 and worst * (degree + least) < 1:
                 worst, pair[0], pair[1] = 1 / (degree + least), lightest, column
             if place == 0 or degree < least:
-                lightest, least = column, degree
+                lightest, least = column, degree  # type: ignore[assignment]
             visit = row_pointers[row] + place + 1
             for edge in range(pointers[column + 1] - 1, pointers[column] - 1, -1):
                 later = np.uint32(rows[np.uint64(edge)])

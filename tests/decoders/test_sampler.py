@@ -122,7 +122,7 @@ def test_two_wells_of_a_grid_have_an_equal_rival(seed):
     rng = np.random.default_rng(seed)
     rows, columns = rng.choice(8, 2, replace=False), rng.choice(12, 2, replace=False)
     y = Noise(sd=0.01).draw(A[:, 12 * rows + columns].sum(axis=1), rng)
-    result = sample(A, y, Noise(sd="learn"))
+    result = sample(A, y, Noise(sd="learn"), effort=4)
     # All four wells, at half the amount, fit too. The noise may favour one pair a little.
     assert result.status == "unverified"
     assert "another x fits" in result.message
@@ -130,6 +130,18 @@ def test_two_wells_of_a_grid_have_an_equal_rival(seed):
     np.testing.assert_allclose(wells, 0.52, atol=0.3)
     np.testing.assert_allclose(wells, wells[::-1, ::-1], atol=0.03)
     assert np.all((wells.sum(axis=0) > 0.99) & (wells.sum(axis=0) < 1.2))
+
+
+def test_a_nonzero_with_weights_of_both_signs_is_found_though_two_of_its_readings_are_lost():
+    A, x = xcs.design(48, 81, 6).toarray().astype(float), signal([100, 200, 400])
+    entry = x.argmax()
+    lost = np.flatnonzero(A[:, entry])[:2]
+    A[lost[0], entry] = -1
+    y = Noise(relative=0.05).draw(A @ x, 0)
+    y[lost] = 0
+    result = sample(A, y, Noise(relative=0.05, outliers=0.05))
+    np.testing.assert_allclose(result.probability, x > 0, atol=0.1)
+    assert result.unexplained.tolist() == lost.tolist()
 
 
 def test_identical_columns_share_the_probability_and_x_still_fits():

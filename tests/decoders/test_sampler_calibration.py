@@ -79,6 +79,33 @@ def test_unexplained_rows_are_the_wrong_ones(noise):
     assert np.mean(named[gross & confirmed]) > 0.95
 
 
+def test_a_misstated_background_is_learned_and_not_made_up_for_by_entries():
+    A, rng = xcs.design(36, 81, 4).toarray(), np.random.default_rng(9)
+    X = (rng.random((81, 20)) < 0.05) * rng.gamma(4, 3, (81, 20))
+    Y = Noise.poisson(2).draw(A @ X, rng)
+    low, right, high = (xcs.recover(A, Y, "sampler", noise=Noise.poisson(stated)) for stated in (1, 2, 4))
+    for result in (low, high):
+        assert result.probability.sum() == pytest.approx(right.probability.sum(), rel=0.1)
+        assert np.mean([column.noise.background for column in result.columns]) == pytest.approx(2, rel=0.15)
+
+
+@pytest.mark.parametrize(("decoder", "m", "n"), [("sampler", 36, 81), ("belief", 600, 3000)])
+def test_far_more_background_than_stated_is_a_misfit(decoder, m, n):
+    A, x = xcs.expander(m, n, 4, 0), np.where(np.arange(n) % 50 == 0, 80.0, 0.0)
+    result = xcs.recover(A, Noise.poisson(8).draw(A @ x, 0), decoder, noise=Noise.poisson(1))
+    assert result.status == "misfit"
+    assert "times the stated background" in result.message
+
+
+def test_entries_too_unlikely_to_be_sampled_are_not_called_impossible():
+    A, rng, noise = xcs.design(36, 81, 4).toarray(), np.random.default_rng(10), Noise(sd=0.3)
+    y = noise.draw(A[:, :5] @ np.array([3, 2, 1.5, 1, 0.5]), rng)
+    result = xcs.recover(A, y, "sampler", noise=noise, nonnegative=True)
+    rare = result.probability[result.probability < 1 / result.iterations]
+    assert len(rare) > 20
+    assert np.mean(rare > 0) > 0.75
+
+
 def test_nothing_is_not_confirmed_where_something_may_be():
     A, noise = xcs.design(9, 15, 3).toarray(), Noise(sd=1)
     results = [xcs.recover(A, noise.draw(A[:, 0], seed), noise=noise, nonnegative=True) for seed in range(12)]

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 import expandercs as xcs
 import expandercs.decoders.bayesian.sampler.decoder
+from expandercs.decoders.bayesian.sampler import chains
 from expandercs.decoders.bayesian.sampler.posing import pose
 from expandercs.noise import Noise
 from expandercs.sensing.convert import as_matrix
@@ -15,6 +16,19 @@ from expandercs.sensing.convert import as_matrix
 POOLS = np.array([[1, 1, 0, 0, 1], [1, 0, 1, 0, 1], [0, 1, 0, 1, 1], [0, 0, 1, 1, 0]], dtype=float)
 WEIGHTS = np.array([[1, -0.5, 0.8, 0.1], [0.3, 1, 0.9, -1], [-0.7, 0.2, -0.4, 1.2]])
 DRAWS = 40_000
+
+
+@pytest.fixture(params=[0.0, 1.0], ids=["as sampled", "given the rest"])
+def smoothing(request, monkeypatch):
+    """Problems this tiny would otherwise be tallied only as sampled."""
+    plan = chains._plan
+
+    def smoothed(*arguments):
+        count, plans = plan(*arguments)
+        plans["smoothing"] = request.param
+        return count, plans
+
+    monkeypatch.setattr(chains, "_plan", smoothed)
 
 
 def supports(n):
@@ -27,20 +41,21 @@ def chance_of(support, prior):
 
 
 def draw_amounts(prior, n, rng):
-    """Amounts for all entries from the prior, and whether their spread is one that the prior allows."""
+    """Amounts for all entries from the prior, whether the prior allows their spread, and whether it is a bell."""
     location = rng.normal(prior["location"], prior["location_width"], (DRAWS, 1))
     spread = prior["spread"] * np.exp(prior["spread_width"] * rng.standard_t(4, (DRAWS, 1)).clip(-20, 20))
     normal, bell = rng.standard_normal((DRAWS, n)), rng.random((DRAWS, 1)) < prior["bell_share"]
     sizes = np.where(bell, np.abs(normal) * np.exp(location + 0.6352), np.exp(location + spread.clip(0, 6) * normal))
     positive = 1.0 if prior["nonnegative"] else rng.beta(2, 2, (DRAWS, 1))
-    return np.where(rng.random((DRAWS, n)) < positive, sizes, -sizes), ((spread > 0.1) & (spread < 6))[:, 0]
+    return np.where(rng.random((DRAWS, n)) < positive, sizes, -sizes), ((spread > 0.1) & (spread < 6))[:, 0], bell
 
 
 def likelihood_of(noise, posed, rng):
     """A function from draws of A x to their likelihoods, each at its own noise level, and the factors on `sd`."""
     prior, y = posed.prior[0], posed.rows["y"]
     if noise.kind == "counts":
-        return lambda z: stats.poisson.pmf(y, z + noise.background).prod(axis=1), 1.0
+        factor = np.exp(prior["sd_width"] * rng.standard_t(4, (DRAWS, 1)).clip(-20, 20))
+        return lambda z: stats.poisson.pmf(y, z + factor * noise.background).prod(axis=1), factor
     heavy = rng.random((DRAWS, 1)) < prior["heavy_share"]
     width = prior["sd_width"] or prior["relative_width"]
     factor = np.where(heavy, 0.83, 1.0) * np.exp(width * rng.standard_t(4, (DRAWS, 1)).clip(-20, 20))
@@ -79,14 +94,14 @@ def likelihood_of(noise, posed, rng):
     ],
     ids=["additive", "censored", "relative", "counts", "signed"],
 )
-def test_probabilities_and_deviations_are_the_posterior(A, y, noise, nonnegative):
+def test_probabilities_and_deviations_are_the_posterior(A, y, noise, nonnegative, smoothing):
     y, rng = np.array(y, dtype=float), np.random.default_rng(0)
     posed = pose(as_matrix(A), y, noise, nonnegative)
     prior = posed.prior[0]
-    amounts, possible = draw_amounts(prior, A.shape[1], rng)
+    amounts, possible, bell = draw_amounts(prior, A.shape[1], rng)
     (likelihood, factor), sums = likelihood_of(noise, posed, rng), 0.0
     visible = (np.abs(amounts) > prior["least_amount"]) & (np.abs(amounts) < prior["most_amount"])
-    visible = visible / (1 + (prior["faint_amount"] * factor / amounts) ** 4)
+    visible = visible / (1 + (prior["faint_amount"] * np.where(bell, 0.35, 1.0) * factor / amounts) ** 4)
     for support in supports(A.shape[1]):
         x = amounts * support * posed.x_units
         weights = chance_of(support, prior) * possible * visible[:, support].prod(axis=1)
@@ -101,7 +116,7 @@ def test_probabilities_and_deviations_are_the_posterior(A, y, noise, nonnegative
     np.testing.assert_allclose(result.std[often], np.sqrt(square - mean**2)[often], rtol=0.1, atol=0.03)
 
 
-def test_yes_no_probabilities_are_the_posterior():
+def test_yes_no_probabilities_are_the_posterior(smoothing):
     rng = np.random.default_rng(1)
     A, noise = (rng.random((7, 11)) < 0.3).astype(float), Noise.yes_no(false_positive=0.03, false_negative=0.1)
     y = np.array([1.0, 1, 0, 1, 0, 1, 1])

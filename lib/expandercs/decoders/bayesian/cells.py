@@ -33,11 +33,16 @@ _LEARNING_CELLS, _PROBE, _LONGEST_STEP = 1_000_000, 0.15, 0.4
 
 
 def first_factors(posed: Posed) -> dict[str, float]:
-    """The fields of the rows on which a factor is learned, and where each factor starts."""
+    """The fields of the rows on which a factor is learned, and where each factor starts.
+
+    Failed reactions and contamination have rates of their own, so "wrong" leaves the undetected readings to "lost".
+    """
     prior, rows = posed.prior[0], posed.rows
     names = [name for name in ("sd", "relative") if posed.kind == AMOUNTS and prior[f"{name}_width"]]
     names += [name for name in ("background", "false_positive", "false_negative") if rows[name].any()]
-    factors = dict.fromkeys(names + ["wrong"] * bool(np.isfinite(rows["wrong"]).any()), 1.0)
+    if prior["has_outliers"]:
+        names += ["wrong", "lost"] if rows["undetected"].any() else ["wrong"]
+    factors = dict.fromkeys(names, 1.0)
     if "background" in factors:
         # Too low a start would be made up for by small entries, which EM is slow to give back.
         factors["background"] = float(np.clip(np.median(rows["y"]) / rows["background"].mean(), 1.0, 2.5))
@@ -48,13 +53,19 @@ def with_factors(rows: np.ndarray, factors: dict[str, float]) -> np.ndarray:
     """A copy of the rows with their noise levels multiplied."""
     rows = rows.copy()
     for name, factor in factors.items():
-        if name == "wrong":
-            rows[name] += math.log(factor)
+        if name in ("wrong", "lost"):
+            rows["wrong"] += math.log(factor) * (rows["undetected"] == (name == "lost"))
         elif name.startswith("false"):
             rows[name] = np.minimum(rows[name] * factor, np.maximum(rows[name], 0.49))
         else:
             rows[name] *= factor
     return rows
+
+
+def factor_on_outliers(factors: dict[str, float]) -> float:
+    """Beforehand, half of the wrong readings are lost ones."""
+    wrong = factors.get("wrong", 1.0)
+    return (wrong + factors.get("lost", wrong)) / 2
 
 
 def extent(posed: Posed, factors: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
@@ -179,7 +190,7 @@ class Cells:
         cells = self.pointers[sample], self.pointers[sample + 1], self.origins[sample], self.spacing[sample]
         rows = with_factors(self._stated[sample], factors)
         evidence = _tabulate(rows, self._levels, *cells, self.predicted, self.likelihood, self._doubt)
-        normal = len(sample) * math.log1p(factors.get("wrong", 0.0) * self._odds_of_wrong)
+        normal = len(sample) * math.log1p(factor_on_outliers(factors) * self._odds_of_wrong)
         return float(evidence - normal - math.log(factor) ** 2 / 2)
 
 

@@ -40,7 +40,7 @@ READING_FIELDS = [
 ]
 LEVEL_FIELDS = [
     ("kind", "i8"),
-    # Factors on the stated `sd` (or the error rates of yes/no readings) and the stated `relative`.
+    # Factors on the stated `sd` (or the background of counts, or the error rates of yes/no readings) and `relative`.
     ("sd", "f8"),
     ("relative", "f8"),
     # An amount z is missed with chance exp(−|z| / limit), as when molecules are counted.
@@ -69,14 +69,15 @@ def tune(row: np.void, levels: np.void) -> None:
     if levels["kind"] == YES_NO:
         row["peak"], row["target"], row["precision"] = 0.0, y, 1.0
     elif levels["kind"] == COUNTS:
-        row["peak"], row["target"], row["precision"] = 0.0, y - row["background"], 1 / (y + 1)
+        row["peak"], row["target"], row["precision"] = 0.0, y - row["background"] * levels["sd"], 1 / (y + 1)
     else:
         sd, relative = row["sd"] * levels["sd"], row["relative"] * levels["relative"]
         row["slope"], row["gain"] = relative / sd, 1 / (relative if relative > 0 else sd)
         if row["undetected"]:
             reach = max(row["floor"], 0.0) + (levels["limit"] if row["missable"] else 0.0)
             row["stabilised"] = _stabilised(row, row["floor"])
-            row["peak"], row["target"], row["precision"] = 0.0, min(row["floor"], 0.0), 1 / (sd**2 + reach**2)
+            target = row["floor"] if -np.inf < row["floor"] < 0 else 0.0
+            row["peak"], row["target"], row["precision"] = 0.0, target, 1 / (sd**2 + reach**2)
         else:
             row["stabilised"] = _stabilised(row, y)
             row["target"], row["precision"] = y, 1 / (sd**2 + (relative * y) ** 2)
@@ -91,7 +92,7 @@ def log_likelihood(row: np.void, z: float, levels: np.void) -> float:
         error = max(min(rate * levels["sd"], max(rate, 0.5)), _NEVER)
         return math.log(1 - error if (z > 0.5) == (row["y"] > 0.5) else error)
     if levels["kind"] == COUNTS:
-        mean = max(z + row["background"], _NEVER)
+        mean = max(z + row["background"] * levels["sd"], _NEVER)
         right = row["y"] - mean + (row["y"] * math.log(mean / row["y"]) if row["y"] > 0 else 0.0)
     elif row["undetected"]:
         right = _log_undetected(row, z, levels)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.special import entr
 
+from expandercs.decoders.bayesian.cells import factor_on_outliers
 from expandercs.decoders.bayesian.sampler.posing import Posed
 from expandercs.decoders.bayesian.sampler.state import Tally
 from expandercs.decoders.bayesian.sampler.verdict import estimate_from
@@ -37,7 +38,7 @@ class Posterior:
     moments: np.ndarray
     # Each row's chance of being unexplained, and its precision.
     rows: np.ndarray
-    # On the noise levels, by the name of the rows' field.
+    # On the noise levels, as `first_factors` names them.
     factors: dict[str, float]
     # The log probability of each reading as the other readings predict it, summed.
     log_evidence: float
@@ -50,7 +51,8 @@ class Posterior:
 
 def judged(problem: Problem, posed: Posed, noise: Noise, found: Posterior) -> Estimate:
     """The posterior's own verdict, and then the rival test, since short cycles make messages too sure of themselves."""
-    logs = [math.log(found.factors.get(name, 1.0)) for name in ("sd", "relative")]
+    additive = "background" if noise.kind == "counts" else "sd"
+    logs = [math.log(found.factors.get(name, 1.0)) for name in (additive, "relative")]
     tally = Tally(found.moments, found.rows, np.array([1.0, 0.0, 0.0, *logs]))
     estimate = estimate_from(posed, tally, _with_rates(noise, found.factors), found.sweeps)
     if found.status == "cycling":
@@ -64,13 +66,10 @@ def judged(problem: Problem, posed: Posed, noise: Noise, found: Posterior) -> Es
 
 
 def _with_rates(noise: Noise, factors: dict[str, float]) -> Noise:
-    """The noise with the learned background, error rates and share of outliers."""
+    """The noise with the learned error rates and share of outliers."""
     learned: dict[str, Any] = {}
-    for field, factor in factors.items():
-        name = "outliers" if field == "wrong" else field
-        if name == "background":
-            learned[name] = noise.background * factor
-        elif name not in ("sd", "relative"):
+    for name, factor in (factors | {"outliers": factor_on_outliers(factors)}).items():
+        if name in ("outliers", "false_positive", "false_negative"):
             stated = vars(noise)[name]
             learned[name] = np.minimum(stated * min(factor, _MOST_FACTOR), np.maximum(stated, 0.49 - stated))
     return replace(noise, **learned)

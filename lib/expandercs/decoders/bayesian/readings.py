@@ -37,6 +37,8 @@ class ReadingChannel:
         self._fixed = np.where(self._detected, 0.0, size / 2 + _MISSED * self._prior["faintest"]) ** 2
         self._learned = np.array([self._prior["sd_width"], self._prior["relative_width"]]) > 0
         if posed.kind == COUNTS:
+            # Only discrete messages learn a background.
+            self._learned[:] = False
             self._fixed = rows["y"] + 1
             self._wrong -= 0.5 * np.log(2 * np.pi * self._fixed)
         # Where A x can be negative, "not detected" says only that it is not high.

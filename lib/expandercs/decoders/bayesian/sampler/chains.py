@@ -70,8 +70,9 @@ def _plan(posed: Posed, effort: float) -> tuple[int, np.ndarray]:
     length = max(min(0.6 * size, 150, max(affordable / 10, 30)), _LEAST_WORK / (count * _work(posed)), 12)
     most_batches = int(min(max(affordable / (2 * length), 2), _MOST_BATCHES * patience))
     burn_in, batch = math.ceil(length * math.sqrt(effort)), math.ceil(2 * length * effort)
-    plan = burn_in, batch, burn_in + most_batches * batch, patience, _exchanges(posed), 0, -np.inf, False, False
-    return count, np.array([plan], dtype=PLAN)
+    # Tiny problems visit every entry often enough without smoothing.
+    plan = burn_in, batch, burn_in + most_batches * batch, patience, _exchanges(posed), (patience - 1) / 4
+    return count, np.array([(*plan, 0, -np.inf, False, False)], dtype=PLAN)
 
 
 def _exchanges(posed: Posed) -> int:

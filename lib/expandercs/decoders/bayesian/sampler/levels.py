@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from expandercs.decoders.bayesian.likelihood import inner_kernel, log_likelihood, tune
-from expandercs.decoders.bayesian.sampler.prior import accepts, log_student, log_visible
+from expandercs.decoders.bayesian.sampler.prior import accepts, log_all_visible, log_student
 from expandercs.decoders.bayesian.sampler.state import Chain, Graph
 
 SD, RELATIVE, LIMIT, TAILS = range(4)
@@ -93,6 +93,4 @@ def _log_prior(chain: Chain, prior: np.void) -> float:
         density += log_student(math.log(levels["sd"] / scale) / prior["sd_width"])
     if prior["relative_width"]:
         density += log_student(math.log(levels["relative"] / scale) / prior["relative_width"])
-    for entry in chain.support[: levels["nonzeros"] if prior["faint_amount"] else 0]:
-        density += log_visible(chain.x[entry], levels, prior)
-    return density
+    return float(density + log_all_visible(chain, levels["bell"], prior))

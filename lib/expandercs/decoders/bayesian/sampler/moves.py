@@ -54,6 +54,30 @@ def sweep(chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: Scr
         settle(np.int64(1), log_ratio, chain, graph, prior, scratch, rng)
 
 
+@inner_kernel
+def given_the_rest(entry: int, chain: Chain, graph: Graph, prior: np.void, rng: Generator) -> tuple[float, float]:
+    """An amount, and the chance that the entry has it rather than zero, given the rest of the state.
+
+    A zero is lent a proposed amount (Carlin and Chib 1995). The chance then has the entry's probability as its mean,
+    and tells apart entries that are too unlikely ever to be sampled.
+    """
+    parameters, old = chain.parameters, chain.x[entry]
+    if old == 0 and parameters["nonzeros"] == prior["most_nonzeros"]:
+        return 0.0, 0.0
+    amount, odds = 1.0, log_odds(entry, chain)
+    if parameters["kind"] != YES_NO:
+        mean, sd, _ = _fit_alone(entry, chain, graph, prior)
+        amount = old if old != 0 else _propose(entry, mean, sd, chain, graph, prior, rng)
+        if not possible(amount, prior):
+            return 0.0, 0.0
+        odds += log_amount(amount, parameters, prior) - _log_proposal(amount, entry, mean, sd, chain, graph, prior)
+    sign = 1.0 if old == 0 else -1.0
+    for edge in range(graph.pointers[entry], graph.pointers[entry + 1]):
+        row = chain.rows[graph.rows[edge]]
+        odds += sign * (log_likelihood(row, row["z"] + sign * graph.values[edge] * amount, parameters) - row["fit"])
+    return amount, 1 / (1 + math.exp(-odds))
+
+
 @inlined_kernel
 def _fit_alone(entry: int, chain: Chain, graph: Graph, prior: np.void) -> tuple[float, float, float]:
     """The mean and sd of the entry's amount in the approximation, and the share of its turns that are worth a try.

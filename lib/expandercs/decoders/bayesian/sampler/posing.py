@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from expandercs.decoders.bayesian.likelihood import KINDS
+from expandercs.decoders.bayesian.outliers import chance_of_wrong_counts, density_of_wrong_amounts
 from expandercs.decoders.bayesian.sampler.state import PRIOR, ROW, Graph
 from expandercs.models.offers import offers_of
 from expandercs.models.sparse import Sparse
@@ -17,6 +18,8 @@ from expandercs.sensing.matrix import Matrix
 # The log of a level has Student's t as its prior. These are its scales: a stated level may well be off by half.
 _STATED_WIDTH, _LEARNED_SD_WIDTH, _LEARNED_RELATIVE_WIDTH = 0.85, 1.2, 0.7
 _RATE_WIDTH = 0.5
+# Small entries can stand in for a background, and are slow to leave. So some chains start with this multiple of it.
+_HOT_BACKGROUND = 3.0
 # The centres for "learn": `sd` as a share of the typical reading, and `relative`.
 _USUAL_SD, _USUAL_RELATIVE = 0.05, 0.15
 # Readings without noise get this much, as a share of the typical one, so that the chains can move.
@@ -74,7 +77,7 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
             rows, prior, noise, sizes, unit, math.sqrt(max(len(graph.rows) / A.shape[1], 1))
         )
     elif noise.kind == "counts":
-        _describe_counts(rows, prior, noise, sizes)
+        _describe_counts(rows, prior, noise)
     else:
         rows["false_positive"], rows["false_negative"] = noise.false_positive, noise.false_negative
         prior["sd_width"] = _RATE_WIDTH
@@ -140,21 +143,23 @@ def _describe_amounts(
         # A wrong reading is missed, or has any size from the smallest that is not noise to thrice the largest.
         knee = faintest if most_relative and not most_sd else 0.3 * typical
         signs = 1 if prior["nonnegative"] and not most_sd else 2
-        density = 1 / (signs * math.log1p(3 / knee) * (np.abs(rows["y"]) + knee))
+        density, detected = np.ones(len(rows)), ~rows["undetected"]
+        density[detected] = density_of_wrong_amounts(rows["y"][detected], knee, signs)
         if noise.floor is not None or prior["faintest"]:
-            density = np.where(rows["undetected"], 0.5, density / 2)
+            density /= 2
         rows["wrong"] = np.log(noise.outliers / (1 - noise.outliers) * density)
     return sd * unit, relative
 
 
-def _describe_counts(rows: np.ndarray, prior: np.void, noise: Noise, sizes: np.ndarray) -> None:
+def _describe_counts(rows: np.ndarray, prior: np.void, noise: Noise) -> None:
     rows["background"] = noise.background
     excess = np.maximum(rows["y"] - noise.background, 0.5)
     prior["location"], prior["spread"] = math.log(0.5 * (excess @ excess) / excess.sum()), 0.8
     prior["least_amount"] = 0.2
+    if rows["background"].any():
+        prior["sd_width"], prior["hot_sd"] = _STATED_WIDTH, _HOT_BACKGROUND
     if noise.outliers:
-        counts = rows["y"]
-        chance = np.log1p(1 / (counts + 1)) / math.log(3 * sizes.max() + 2)
+        counts, chance = rows["y"], chance_of_wrong_counts(rows["y"])
         # The likelihood of a count is taken relative to its largest value, about 1 / √(2π y + 1).
         rows["wrong"] = np.log(noise.outliers / (1 - noise.outliers) * chance * np.sqrt(2 * np.pi * counts + 1))
 

@@ -11,6 +11,8 @@ from expandercs.decoders.bayesian.sampler.state import Chain, Graph
 # The mean of log |ε| for a standard normal ε.
 _MEAN_LOG_NORMAL = -0.6352
 _LEAST_SPREAD, _MOST_SPREAD = 0.1, 6.0
+# Amounts that follow a bell reach down to zero, so among them only the very faintest are discounted.
+_FAINT_IN_A_BELL = 0.35
 
 
 @inner_kernel
@@ -39,16 +41,24 @@ def log_slab(amount: float, parameters: np.void, prior: np.void) -> float:
 
 
 @inlined_kernel
-def log_visible(amount: float, parameters: np.void, prior: np.void) -> float:
+def _log_visible(amount: float, bell: bool, parameters: np.void, prior: np.void) -> float:
     """A non-local prior (Johnson and Rossell 2010). Without it, faint entries would be invented to fit the noise."""
-    faint = prior["faint_amount"] * parameters["sd"]
+    faint = prior["faint_amount"] * parameters["sd"] * (_FAINT_IN_A_BELL if bell else 1.0)
     return -math.log1p((faint / amount) ** 4) if abs(amount) < 30 * faint else 0.0
+
+
+@inner_kernel
+def log_all_visible(chain: Chain, bell: bool, prior: np.void) -> float:
+    total = 0.0
+    for entry in chain.support[: chain.parameters["nonzeros"] if prior["faint_amount"] else 0]:
+        total += _log_visible(chain.x[entry], bell, chain.parameters, prior)
+    return total
 
 
 @inner_kernel
 def log_amount(amount: float, parameters: np.void, prior: np.void) -> float:
     """The prior's log density of a nonzero amount, up to a constant."""
-    return float(log_slab(amount, parameters, prior) + log_visible(amount, parameters, prior))
+    return float(log_slab(amount, parameters, prior) + _log_visible(amount, parameters["bell"], parameters, prior))
 
 
 @inner_kernel
@@ -105,6 +115,8 @@ def learn_slab(chain: Chain, prior: np.void, rng: Generator) -> None:
             new_spread *= math.exp((1.0 if bell else 1.5 / math.sqrt(k + 1)) * rng.standard_normal())
         else:
             new_bell = not bell
+            # Of the three, only the shape changes what is faint.
+            density += log_all_visible(chain, bell, prior) - log_all_visible(chain, new_bell, prior)
         new_density = _log_slab_posterior(new_location, new_spread, new_bell, sums, prior)
         if accepts(new_density - density, rng):
             location, spread, bell, density = new_location, new_spread, new_bell, new_density

@@ -20,6 +20,8 @@ PLAN = np.dtype(
         ("patience", "f8"),
         # In each step of each chain.
         ("exchanges", "i8"),
+        # The share of promising entries that are tallied by their chance given the rest, and not as sampled.
+        ("smoothing", "f8"),
         # The progress so far.
         ("steps", "i8"),
         ("best_fit", "f8"),
@@ -53,9 +55,10 @@ def advance(
         rows=np.zeros(m, dtype=ROW),
     )
     for _ in range(steps):
-        step_chains(
-            plan["steps"], plan["burn_in"], plan["exchanges"], ensemble, graph, priors[0], focus, scratch, batch, rng
-        )
+        step, burn_in, exchanges = plan["steps"], plan["burn_in"], plan["exchanges"]
+        # A run that leaves no doubt ends with its first batch, and is spared the cost.
+        smoothing = plan["smoothing"] if kept.totals[0] else 0.0
+        step_chains(step, burn_in, exchanges, smoothing, ensemble, graph, priors[0], focus, scratch, batch, rng)
         plan["steps"] += 1
         if batch.totals[0] == plan["batch"]:
             _close_batch(plan, kept, batch)

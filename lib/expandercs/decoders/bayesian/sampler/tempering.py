@@ -10,7 +10,7 @@ from expandercs.decoders.bayesian.likelihood import YES_NO, doubt, inner_kernel
 from expandercs.decoders.bayesian.sampler.burn_in import begin, steer, survey
 from expandercs.decoders.bayesian.sampler.exchanges import exchange
 from expandercs.decoders.bayesian.sampler.levels import HEAVY_SCALE, LIMIT, TAILS, learn_level, refresh, total_fit
-from expandercs.decoders.bayesian.sampler.moves import sweep
+from expandercs.decoders.bayesian.sampler.moves import given_the_rest, sweep
 from expandercs.decoders.bayesian.sampler.prior import accepts, learn_prevalence, learn_slab
 from expandercs.decoders.bayesian.sampler.state import Chain, Ensemble, Focus, Graph, Scratch, Tally
 
@@ -20,6 +20,7 @@ def step_chains(
     step: int,
     burn_in: int,
     exchanges: int,
+    smoothing: float,
     ensemble: Ensemble,
     graph: Graph,
     prior: np.void,
@@ -53,7 +54,9 @@ def step_chains(
                 learn_level(level, chain, prior, scratch.rows, rng)
     _swap_neighbours(ensemble, step % 2, rng)
     if step >= burn_in:
-        _record(_chain(ensemble, order[0]), tally)
+        coldest = _chain(ensemble, order[0])
+        _record_entries(coldest, graph, prior, focus, smoothing, tally, rng)
+        _record_rows(coldest, tally)
 
 
 @kernel(inline="always")
@@ -74,12 +77,22 @@ def _swap_neighbours(ensemble: Ensemble, first: int, rng: Generator) -> None:
 
 
 @inner_kernel
-def _record(chain: Chain, tally: Tally) -> None:
+def _record_entries(
+    chain: Chain, graph: Graph, prior: np.void, focus: Focus, smoothing: float, tally: Tally, rng: Generator
+) -> None:
+    for entry in range(len(chain.x)):
+        amount, chance = chain.x[entry], 1.0
+        if smoothing > 0 and rng.random() < smoothing * math.sqrt(focus.promise[entry]):
+            amount, chance = given_the_rest(entry, chain, graph, prior, rng)
+        if amount != 0:
+            tally.moments[0, entry] += chance
+            tally.moments[1, entry] += chance * amount
+            tally.moments[2, entry] += chance * amount**2
+
+
+@inner_kernel
+def _record_rows(chain: Chain, tally: Tally) -> None:
     parameters = chain.parameters
-    for entry in chain.support[: parameters["nonzeros"]]:
-        tally.moments[0, entry] += 1
-        tally.moments[1, entry] += chain.x[entry]
-        tally.moments[2, entry] += chain.x[entry] ** 2
     for index, row in enumerate(chain.rows):
         tally.rows[0, index] += doubt(row, row["z"], row["fit"], parameters)
         tally.rows[1, index] += row["precision"]

@@ -75,7 +75,7 @@ def _expected_error(x: np.ndarray, moments: np.ndarray, units: np.ndarray) -> fl
 def _with_levels(noise: Noise, posed: Posed, sd_factor: float, relative_factor: float) -> Noise:
     """The noise with the levels that the readings show, be they learned or stated."""
     if noise.kind != "amounts":
-        return noise
+        return replace(noise, background=noise.background * sd_factor) if noise.kind == "counts" else noise
     return noise.with_levels(posed.sd * sd_factor, posed.relative * relative_factor)
 
 
@@ -91,6 +91,8 @@ def _misfit(
     expected = m * max(share, 1e-5)
     if unexplained > expected + 3 * math.sqrt(expected) + (share > 0):
         return f"x leaves {unexplained} of the {m} readings unexplained, more than the noise allows to be wrong"
+    if noise.kind == "counts" and factors[0] > _MOST_FACTOR:
+        return f"the counts show {factors[0]:.2g} times the stated background"
     if noise.kind != "amounts":
         return None
     for name, factor in zip(("sd", "relative"), factors, strict=True):

@@ -1,0 +1,30 @@
+"""What a wrong reading looks like: it may have any size, but often resembles the others, as when wells are swapped."""
+
+import math
+
+import numpy as np
+
+# At most this share of the wrong readings resembles the others, and half of it where there are `_MANY` to go by.
+_RESEMBLING, _MANY = 0.7, 100
+# They do so to within a factor of about e^±_WIDTH.
+_WIDTH, _CELLS_PER_WIDTH = 0.5, 4
+_BELL = np.exp(-np.square(np.arange(-3 * _CELLS_PER_WIDTH, 3 * _CELLS_PER_WIDTH + 1) / _CELLS_PER_WIDTH) / 2)
+
+
+def density_of_wrong_amounts(y: np.ndarray, knee: float, signs: int) -> np.ndarray:
+    """At each detected reading, the largest of which is ±1. Sizes are on a log scale from `knee` up to 3."""
+    logs = np.sign(y) * np.log1p(np.abs(y) / knee)
+    return np.asarray(_density(logs, signs * math.log1p(3 / knee)) / (np.abs(y) + knee))
+
+
+def chance_of_wrong_counts(counts: np.ndarray) -> np.ndarray:
+    """At each count. A count c stands for the logs from c + 1 to c + 2, up to thrice the largest."""
+    return np.asarray(_density(np.log(counts + 1.5), math.log(3 * counts.max() + 2)) * np.log1p(1 / (counts + 1)))
+
+
+def _density(logs: np.ndarray, span: float) -> np.ndarray:
+    """A mixture of the uniform density on that span and a kernel estimate from the logs, at each of them."""
+    cells = np.rint((logs - logs.min()) * _CELLS_PER_WIDTH / _WIDTH).astype(np.int64)
+    near = np.convolve(np.bincount(cells), _BELL)[cells + len(_BELL) // 2]
+    share = _RESEMBLING * len(logs) / (len(logs) + _MANY)
+    return np.asarray((1 - share) / span + share * near / (len(logs) * _WIDTH * math.sqrt(2 * math.pi)))

@@ -1,6 +1,8 @@
 """`sampler` on `design(36, 81, 4)` under the kinds of noise that `pooling_designs` lacks, with 1000 runs a row. The
 factor, the bins and the gap are those of `belief_noise`. One run shows few amounts and few errors, so the prior still
-counts here.
+counts here. Beside the default stands the `prior` that `learn_prior` makes from the readings of the same runs. A call
+is wrong if its probability is on the wrong side of one half. Where doubt is rare, the middle bins have too few entries
+to count, and the gap is near 0.
 """
 
 from collections.abc import Callable, Iterator
@@ -27,11 +29,19 @@ def run() -> Iterator[dict[str, str]]:
         for seed, factor in enumerate(FACTORS, FIRST_SEED):
             rng = np.random.default_rng(seed)
             x = (rng.random(shape) < prevalence) * values(rng, shape)
-            result = xcs.recover(A, noise(factor).draw(A @ x, rng), "sampler", noise=noise(1.0), nonnegative=True)
+            y = noise(factor).draw(A @ x, rng)
+            gaps, wrong = [], []
+            for prior in (None, xcs.learn_prior(A, y, noise=noise(1.0), nonnegative=True)):
+                probability = xcs.recover(A, y, "sampler", noise=noise(1.0), nonnegative=True, prior=prior).probability
+                gaps.append("{:.3f} ± {:.3f}".format(*worst_bin(probability.ravel(), x.ravel() != 0)))
+                wrong.append(str(np.sum((probability > 0.5) != (x != 0))))
             yield {
                 "Stated noise": f"`{noise(1.0)}`",
                 "Prevalence": f"{prevalence:.0%}",
                 "Amounts": name,
                 "Factor": f"{factor:g}",
-                "Gap": "{:.3f} ± {:.3f}".format(*worst_bin(result.probability.ravel(), x.ravel() != 0)),
+                "Gap": gaps[0],
+                "Gap with `prior`": gaps[1],
+                "Wrong calls": wrong[0],
+                "Wrong with `prior`": wrong[1],
             }

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from expandercs.decoders.problem import Estimate, Problem, Recovery
-    from expandercs.decoders.recovery import recover
+    from expandercs.decoders.recovery import learn_prior, recover
     from expandercs.decoders.registry import decoder
     from expandercs.decoders.video.background import subtract_background
     from expandercs.models.base import Offers
@@ -54,6 +54,7 @@ __all__ = [
     "gaussian",
     "guarantees",
     "guv",
+    "learn_prior",
     "measurements_needed",
     "rademacher",
     "recover",
@@ -85,6 +86,7 @@ _HOMES = {
     "gaussian": "sensing.dense",
     "guarantees": "sensing.diagnostics",
     "guv": "sensing.guv",
+    "learn_prior": "decoders.recovery",
     "measurements_needed": "planning",
     "rademacher": "sensing.dense",
     "recover": "decoders.recovery",

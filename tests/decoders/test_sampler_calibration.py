@@ -97,6 +97,22 @@ def test_far_more_background_than_stated_is_a_misfit(decoder, m, n):
     assert "times the stated background" in result.message
 
 
+def test_yes_no_rates_are_reported_as_the_readings_show_them():
+    A, rng = xcs.expander(400, 200, 10, 0), np.random.default_rng(11)
+    y = Noise.yes_no(0.1, 0.1).draw(A @ (np.arange(200) < 10), rng)
+    assert xcs.recover(A, y, "sampler", noise=Noise.yes_no(0.05, 0.05)).noise.false_positive == pytest.approx(0.1, 0.3)
+
+
+def test_a_column_of_ones_takes_up_a_baseline_that_entries_would_be_invented_for():
+    A, rng, noise = xcs.design(36, 81, 4).toarray(), np.random.default_rng(12), Noise(sd="learn")
+    X = (rng.random((81, 10)) < 0.04) * rng.uniform(1, 2, (81, 10))
+    Y = A @ X + rng.normal(0.5, 0.1, (36, 10))
+    without, with_ones = (xcs.recover(B, Y, noise=noise, nonnegative=True) for B in (A, np.c_[A, np.ones(36)]))
+    wrong = [np.sum((result.probability[:81] > 0.5) != (X > 0)) for result in (without, with_ones)]
+    assert wrong[1] < wrong[0] / 4
+    assert np.median(with_ones.x[-1]) == pytest.approx(0.5, abs=0.05)
+
+
 def test_entries_too_unlikely_to_be_sampled_are_not_called_impossible():
     A, rng, noise = xcs.design(36, 81, 4).toarray(), np.random.default_rng(10), Noise(sd=0.3)
     y = noise.draw(A[:, :5] @ np.array([3, 2, 1.5, 1, 0.5]), rng)

@@ -9,7 +9,9 @@ from scipy import special, stats
 import expandercs as xcs
 import expandercs.decoders.bayesian.sampler.decoder
 from expandercs.decoders.bayesian.sampler import chains
+from expandercs.decoders.bayesian.sampler.learned_prior import Prior
 from expandercs.decoders.bayesian.sampler.posing import pose
+from expandercs.decoders.bayesian.sampler.state import KNOTS
 from expandercs.noise import Noise
 from expandercs.sensing.convert import as_matrix
 
@@ -68,9 +70,9 @@ def likelihood_of(noise, posed, rng):
         sd = factor * posed.sd / posed.y_unit
         right = density((y - z) / sd) / sd
         if noise.floor is not None:
-            right = np.where(
-                noise.undetected(y * posed.y_unit), stats.norm.cdf(noise.floor / posed.y_unit, z, sd), right
-            )
+            margin = (noise.floor / posed.y_unit - z) / sd
+            below = np.where(heavy, stats.t.cdf(margin, 4), stats.norm.cdf(margin))
+            right = np.where(noise.undetected(y * posed.y_unit), below, right)
         return (right + np.exp(posed.rows["wrong"])).prod(axis=1)
 
     def relative(z):
@@ -114,6 +116,29 @@ def test_probabilities_and_deviations_are_the_posterior(A, y, noise, nonnegative
     np.testing.assert_allclose(result.probability, probability, atol=0.045)
     often = probability > 0.05
     np.testing.assert_allclose(result.std[often], np.sqrt(square - mean**2)[often], rtol=0.1, atol=0.03)
+
+
+@pytest.mark.parametrize(("A", "nonnegative"), [(POOLS, True), (WEIGHTS, False)], ids=["nonnegative", "signed"])
+def test_probabilities_under_a_learned_prior_are_its_posterior(A, nonnegative, smoothing):
+    rng, n, knots = np.random.default_rng(2), A.shape[1], np.linspace(-2.5, 2.5, KNOTS)
+    density = 0.5 * stats.norm.pdf(knots, -0.4, 0.15) + 0.5 * stats.norm.pdf(knots, 0.6, 0.2) + 1e-12
+    prior = Prior(0.3, Noise(sd=0.4), 10.0, np.array([0.2, np.nan]), 1e-9, knots, density)
+    y = np.array([2.0, 1.6, 1.1, 0.5] if nonnegative else [1.0, 0.9, -0.8])
+
+    sizes = np.exp(np.where(rng.random((DRAWS, n)) < 0.5, *rng.normal([-0.4, 0.6], [0.15, 0.2], (n, DRAWS, 2)).T))
+    visible = 1 / (1 + (1.2 * 0.4 / np.sqrt(np.count_nonzero(A) / n) / sizes) ** 4)
+    signs = 1 if nonnegative else np.where(rng.random((DRAWS, n)) < rng.beta(2, 2, (DRAWS, 1)), 1, -1)
+    amounts = signs * sizes / np.sqrt(np.sum(A**2, axis=0) / np.count_nonzero(A, axis=0))
+    sd, sums = 0.4 * np.exp(0.2 * rng.standard_t(4, (DRAWS, 1))), 0.0
+    for support in supports(n):
+        weights = chance_of(support, {"ones": 3, "zeros": 7}) * (visible / visible.mean())[:, support].prod(axis=1)
+        weights *= stats.norm.pdf(y, (amounts * support) @ A.T, sd).prod(axis=1)
+        sums += weights.sum() * np.append(support, 1)
+    probability = sums[:n] / sums[n]
+    assert np.sum((probability > 0.05) & (probability < 0.95)) >= 2
+
+    result = xcs.recover(A, y, "sampler", noise=Noise(sd="learn"), nonnegative=nonnegative, prior=prior, effort=12)
+    np.testing.assert_allclose(result.probability, probability, atol=0.03)
 
 
 def test_yes_no_probabilities_are_the_posterior(smoothing):

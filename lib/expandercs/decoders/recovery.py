@@ -2,12 +2,12 @@
 
 from collections.abc import Generator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse
 
-from expandercs.checks import nonnegative_number, numeric, real_array
+from expandercs.checks import nonnegative_number, numeric, real_array, whole_number
 from expandercs.decoders import registry
 from expandercs.decoders.batch import solve_each
 from expandercs.decoders.problem import Recovery
@@ -17,6 +17,9 @@ from expandercs.names import column_names, in_row_order
 from expandercs.noise import Noise
 from expandercs.sensing.convert import as_matrix
 from expandercs.sensing.matrix import Matrix
+
+if TYPE_CHECKING:
+    from expandercs.decoders.bayesian.sampler.learned_prior import Prior
 
 _STACKED = ("x", "lower", "upper", "probability", "dual", "std", "coefficients")
 
@@ -67,6 +70,47 @@ def recover_each(A: Any, y: Any, decoder: str = "auto", **keywords: Any) -> Gene
     if request.noise_model is not None:
         request.noise_model.check(measurements)
     return solve_each(request, request.solve, measurements.T)
+
+
+def learn_prior(A: Any, y: Any, *, noise: Noise, nonnegative: bool = False, seed: int = 0) -> "Prior":
+    """Learn what many small runs have in common: the prevalence, the distribution of amounts and the noise levels.
+
+    One run shows little of these, so the decoder `sampler` is more accurate and better calibrated with this `prior`.
+
+    A, noise, nonnegative: as for `recover`.
+    y: an (m, r) array of readings, with one run a column. Their true x need not be known.
+    seed: of the random numbers.
+
+    Returns the prior. Its `prevalence` is the mean share of nonzeros, and its `noise` has a typical run's levels.
+
+    >>> import expandercs as xcs
+    >>> A, noise, rng = xcs.design(m=36, n=81, d=4), xcs.Noise(sd="learn"), np.random.default_rng(0)
+    >>> y = A @ (rng.random((81, 40)) < 0.05) + rng.normal(0, 0.2, (36, 40))
+    >>> prior = xcs.learn_prior(A, y, noise=noise, nonnegative=True)
+    >>> round(prior.noise.sd, 1)
+    0.2
+    >>> xcs.recover(A, y[:, 0], "sampler", noise=noise, nonnegative=True, prior=prior).probability.shape
+    (81,)
+    """
+    from expandercs.decoders.bayesian.sampler.stochastic_em import learn
+
+    if not isinstance(noise, Noise) or noise.exact:
+        raise ValueError(f'noise must be a Noise with some error, such as Noise(sd="learn"), not {noise!r}')
+    request = checked_request(A, "sampler", noise=noise, nonnegative=nonnegative)
+    measurements = _checked_measurements(in_row_order(A, y), request.A.shape[0])
+    noise.check(measurements)
+    if measurements.shape[1] < 2:
+        raise ValueError("y must have a column for each of several runs, but it has only one")
+    problems = []
+    for readings in measurements.T:
+        rows = np.flatnonzero(~np.ma.getmaskarray(readings))
+        problem = request.problem(np.asarray(readings)[rows])
+        if len(rows) < len(readings):
+            problem = replace(problem, A=request.A.with_rows(rows), noise_model=noise.for_rows(rows))
+        problems.append(problem)
+    if reason := request.decoder.refusal(problems[0]):
+        raise registry.Unsupported(f"a prior is for the decoder sampler, which cannot serve this problem: {reason}")
+    return learn(problems, noise, whole_number("seed", seed))
 
 
 def checked_request(

@@ -121,7 +121,7 @@ def doubt(row: np.void, z: float, fit: float, levels: np.void) -> float:
     if row["undetected"] and row["floor"] == -np.inf and row["wrong"] > -np.inf and fit < -2.0:
         return 1.0
     # These stand for an error of about five standard deviations.
-    if row["peak"] - fit > (6.0 if levels["heavy"] and not row["undetected"] else 12.0):
+    if row["peak"] - fit > (6.0 if levels["heavy"] and (row["floor"] > -np.inf or not row["undetected"]) else 12.0):
         return 1.0
     return math.exp(row["wrong"] - fit) if row["wrong"] - fit > -12 else 0.0
 
@@ -140,9 +140,22 @@ def _log_undetected(row: np.void, z: float, levels: np.void) -> float:
     if row["floor"] == -np.inf or missed == 0:
         return float(missed)
     excess = _stabilised(row, z) - row["stabilised"]
-    if excess < -6:
+    if levels["heavy"]:
+        below = _student_tail(excess)
+    elif excess < -6:
         return 0.0
-    if excess > 30:
+    elif excess > 30:
         return float(max(missed, -(excess**2) / 2 - math.log(excess) - LOG_ROOT_2PI))
-    below = 0.5 * math.erfc(excess / math.sqrt(2))
+    else:
+        below = 0.5 * math.erfc(excess / math.sqrt(2))
     return math.log(below + (1 - below) * math.exp(missed))
+
+
+@inner_kernel
+def _student_tail(value: float) -> float:
+    """The chance that Student's t with 4 degrees of freedom exceeds the value."""
+    root = math.sqrt(4 + value**2)
+    # This is 1 − |value| / root, without the cancellation.
+    rest = 4 / (root * (root + abs(value)))
+    tail = rest**2 * (3 - rest) / 4
+    return tail if value > 0 else 1 - tail

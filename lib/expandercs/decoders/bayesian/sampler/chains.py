@@ -36,6 +36,8 @@ class Chains:
             covers=np.zeros((count, n), dtype=np.int64),
             order=order,
         )
+        self._focus = Focus(np.zeros(n), np.zeros(n), np.zeros(len(posed.graph.rows)))
+        self._kept, self._batch = (Tally(np.zeros((3, n)), np.zeros((2, m)), np.zeros(5)) for _ in range(2))
 
     @property
     def steps(self) -> int:
@@ -48,18 +50,24 @@ class Chains:
 
     def run(self, out_of_time: Callable[[], bool]) -> Tally:
         """The sums over the samples, which are few or none if time runs out."""
-        posed, plan = self.posed, self._plans[0]
-        m, n = len(posed.rows), len(posed.graph.allowed)
-        focus = Focus(np.zeros(n), np.zeros(n), np.zeros(len(posed.graph.rows)))
-        kept, batch = (Tally(np.zeros((3, n)), np.zeros((2, m)), np.zeros(5)) for _ in range(2))
-        steps = 1 + int(_WORK_BETWEEN_CHECKS / (len(self._ensemble.order) * _work(posed)))
+        plan, steps = self._plans[0], 1 + int(_WORK_BETWEEN_CHECKS / (len(self._ensemble.order) * _work(self.posed)))
         while not plan["finished"] and not out_of_time():
-            advance(steps, self._plans, self._ensemble, posed.graph, posed.prior, focus, kept, batch, self._rng)
-        return kept if kept.totals[0] else batch
+            self._advance(steps)
+        return self._kept if self._kept.totals[0] else self._batch
+
+    def sample(self, steps: int) -> tuple[np.ndarray, np.void]:
+        """x in the chains' units and its PARAMETERS, up to `steps` later. The first call also burns in."""
+        self._advance(steps + max(int(self._plans[0]["burn_in"]) + 1 - self.steps, 0))
+        coldest = self._ensemble.order[0]
+        return self._ensemble.x[coldest], self._ensemble.parameters[coldest]
 
     def coldest_x(self) -> np.ndarray:
         """The current sample, in the caller's units."""
         return np.asarray(self._ensemble.x[self._ensemble.order[0]] * self.posed.x_units)
+
+    def _advance(self, steps: int) -> None:
+        graph, prior = self.posed.graph, self.posed.prior
+        advance(steps, self._plans, self._ensemble, graph, prior, self._focus, self._kept, self._batch, self._rng)
 
 
 def _plan(posed: Posed, effort: float) -> tuple[int, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from expandercs.checks import nonnegative_number, whole_number
 from expandercs.decoders.bayesian.sampler.chains import Chains
+from expandercs.decoders.bayesian.sampler.learned_prior import Prior, checked, impose, log_levels, posed_levels
 from expandercs.decoders.bayesian.sampler.posing import pose
 from expandercs.decoders.bayesian.sampler.verdict import estimate_from, if_nothing_is_read
 from expandercs.decoders.fitting.refit import polished
@@ -43,20 +44,25 @@ def _too_large(problem: Problem) -> str | None:
     accepts_noise_model=True,
     refuse=_too_large,
 )
-def sampler(problem: Problem, *, effort: float = 1.0, seed: int = 0) -> Estimate:
+def sampler(problem: Problem, *, effort: float = 1.0, seed: int = 0, prior: Prior | None = None) -> Estimate:
     """Samples the posterior of x under a Noise, and learns the prevalence, the amounts and the noise levels.
 
     effort: a factor on the number of samples. Four times as many halve the random error of a probability.
     seed: of the random numbers. The same input and seed give the same answer.
+    prior: from `learn_prior`, if there are many runs of the same kind.
     """
     effort, seed = nonnegative_number("effort", effort), whole_number("seed", seed)
     if effort == 0:
         raise ValueError("effort must be above 0")
     noise = problem.noise_model or _noise_within_bound(problem)
+    if prior is not None:
+        prior = checked(prior, noise).scaled(problem.scale)
     if (nothing := if_nothing_is_read(problem, noise)) is not None:
         return nothing
-    chains = Chains(pose(problem.A, problem.y, noise, problem.nonnegative, problem.model), effort, seed)
-    estimate = _sampled(problem, noise, chains)
+    posed = pose(problem.A, problem.y, noise, problem.nonnegative, problem.model)
+    if prior is not None:
+        impose(prior, posed, log_levels(prior.noise) - posed_levels(noise, posed))
+    estimate = _sampled(problem, noise, Chains(posed, effort, seed))
     return estimate if problem.noise_model or problem.noise else _exact_if_possible(problem, estimate)
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from expandercs.compiled import LEAN, kernel
 from expandercs.decoders.bayesian.likelihood import inner_kernel, log_likelihood, tune
 from expandercs.decoders.bayesian.sampler.prior import accepts, log_all_visible, log_student
 from expandercs.decoders.bayesian.sampler.state import Chain, Graph
@@ -17,7 +18,7 @@ LOWEST_LIMIT, HIGHEST_LIMIT = 1e-6, 2.0
 # refute such a limit, which lends rivals to the true entries. A run that does miss some soon outweighs the prior.
 _SOFT_LIMIT, _SOFT_WEIGHT = 0.01, 0.25
 # Student's t with 4 degrees of freedom resembles a normal distribution most at this share of its scale.
-HEAVY_SCALE = 0.83
+_HEAVY_SCALE = 0.83
 
 
 @inner_kernel
@@ -40,6 +41,13 @@ def total_fit(rows: np.ndarray) -> float:
     return total
 
 
+@kernel(**LEAN)
+def log_factors(levels: np.void) -> tuple[float, float]:
+    """The logs of the factors on `sd` and `relative`, as those of the normal distribution that the errors resemble."""
+    scale = _HEAVY_SCALE if levels["heavy"] else 1.0
+    return math.log(levels["sd"] / scale), math.log(levels["relative"] / scale)
+
+
 @inner_kernel
 def learn_level(which: int, chain: Chain, prior: np.void, spare: np.ndarray, rng: Generator) -> None:
     """A Metropolis step on one of SD, RELATIVE, LIMIT and TAILS, unless that one is fixed."""
@@ -58,7 +66,7 @@ def learn_level(which: int, chain: Chain, prior: np.void, spare: np.ndarray, rng
         levels["limit"] = prior["faintest"] * LOWEST_LIMIT * (HIGHEST_LIMIT / LOWEST_LIMIT) ** rng.random()
     else:
         levels["heavy"] = not levels["heavy"]
-        step = HEAVY_SCALE if levels["heavy"] else 1 / HEAVY_SCALE
+        step = _HEAVY_SCALE if levels["heavy"] else 1 / _HEAVY_SCALE
         levels["sd"] *= step if prior["sd_width"] else 1.0
         levels["relative"] *= step if prior["relative_width"] else 1.0
     for index in range(len(rows)):
@@ -85,12 +93,12 @@ def _log_prior(chain: Chain, prior: np.void) -> float:
         return -np.inf
     if not 1e-6 <= levels["relative"] <= 5 * prior["hot_relative"]:
         return -np.inf
-    scale = HEAVY_SCALE if levels["heavy"] else 1.0
+    log_sd, log_relative = log_factors(levels)
     density = math.log(prior["heavy_share"] if levels["heavy"] else 1 - prior["heavy_share"])
     if levels["limit"] > _SOFT_LIMIT * prior["faintest"]:
         density += math.log(_SOFT_WEIGHT)
     if prior["sd_width"]:
-        density += log_student(math.log(levels["sd"] / scale) / prior["sd_width"])
+        density += log_student((log_sd - prior["sd_centre"]) / prior["sd_width"])
     if prior["relative_width"]:
-        density += log_student(math.log(levels["relative"] / scale) / prior["relative_width"])
+        density += log_student((log_relative - prior["relative_centre"]) / prior["relative_width"])
     return float(density + log_all_visible(chain, levels["bell"], prior))

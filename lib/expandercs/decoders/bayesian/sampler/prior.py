@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from expandercs.decoders.bayesian.likelihood import LOG_ROOT_2PI, YES_NO, inlined_kernel, inner_kernel
-from expandercs.decoders.bayesian.sampler.state import Chain, Graph
+from expandercs.decoders.bayesian.sampler.state import KNOTS, Chain, Graph
 
 # The mean of log |ε| for a standard normal ε.
 _MEAN_LOG_NORMAL = -0.6352
@@ -58,7 +58,23 @@ def log_all_visible(chain: Chain, bell: bool, prior: np.void) -> float:
 @inner_kernel
 def log_amount(amount: float, parameters: np.void, prior: np.void) -> float:
     """The prior's log density of a nonzero amount, up to a constant."""
-    return float(log_slab(amount, parameters, prior) + _log_visible(amount, parameters["bell"], parameters, prior))
+    density = _log_learned(amount, parameters, prior) if prior["knot_gap"] else log_slab(amount, parameters, prior)
+    return float(density + _log_visible(amount, parameters["bell"], parameters, prior))
+
+
+@inner_kernel
+def _log_learned(amount: float, parameters: np.void, prior: np.void) -> float:
+    """The learned log density of log |amount| is linear between the knots, and falls with slope 1 beyond them."""
+    if parameters["kind"] == YES_NO or not possible(amount, prior):
+        return float(log_slab(amount, parameters, prior))
+    size = math.log(abs(amount))
+    place = (size - prior["first_knot"]) / prior["knot_gap"]
+    inside = min(max(place, 0.0), KNOTS - 1.0)
+    knot = min(int(inside), KNOTS - 2)
+    below, above = prior["log_density"][knot], prior["log_density"][knot + 1]
+    density = below + (inside - knot) * (above - below) - abs(place - inside) * prior["knot_gap"]
+    sign = parameters["positive_share"] if amount > 0 else 1 - parameters["positive_share"]
+    return float(density - size + math.log(sign))
 
 
 @inner_kernel
@@ -107,7 +123,10 @@ def learn_slab(chain: Chain, prior: np.void, rng: Generator) -> None:
     sums = (k, logs, squared_logs, squares)
     location, spread, bell = parameters["location"], parameters["spread"], parameters["bell"]
     density = _log_slab_posterior(location, spread, bell, sums, prior)
-    for step in range(3):
+    if prior["knot_gap"]:
+        # The slab then serves only for proposals, which must not depend on x, and should be broad.
+        location, spread, bell = prior["location"], max(prior["spread"], 1.0), False
+    for step in range(0 if prior["knot_gap"] else 3):
         new_location, new_spread, new_bell = location, spread, bell
         if step == 0:
             new_location += 2 * (1.0 if bell else spread) / math.sqrt(k + 1) * rng.standard_normal()

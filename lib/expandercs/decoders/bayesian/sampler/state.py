@@ -50,6 +50,9 @@ PARAMETERS = np.dtype(
     align=True,
 )
 
+# A learned distribution of amounts is given at this many points.
+KNOTS = 96
+
 # What is assumed before the readings are seen. A level's width is that of its log, and 0 if it is fixed.
 PRIOR = np.dtype(
     [
@@ -69,6 +72,13 @@ PRIOR = np.dtype(
         ("spread", "f8"),
         ("spread_width", "f8"),
         ("bell_share", "f8"),
+        # If the distribution of log |amount| was learned: its log density at even knots. If not, their gap is 0.
+        ("first_knot", "f8"),
+        ("knot_gap", "f8"),
+        ("log_density", "f8", (KNOTS,)),
+        # The logs of the factors on `sd` and `relative` scatter about these.
+        ("sd_centre", "f8"),
+        ("relative_centre", "f8"),
         ("sd_width", "f8"),
         ("relative_width", "f8"),
         ("heavy_share", "f8"),

@@ -9,7 +9,7 @@ from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import YES_NO, doubt, inner_kernel
 from expandercs.decoders.bayesian.sampler.burn_in import begin, steer, survey
 from expandercs.decoders.bayesian.sampler.exchanges import exchange
-from expandercs.decoders.bayesian.sampler.levels import HEAVY_SCALE, LIMIT, TAILS, learn_level, refresh, total_fit
+from expandercs.decoders.bayesian.sampler.levels import LIMIT, TAILS, learn_level, log_factors, refresh, total_fit
 from expandercs.decoders.bayesian.sampler.moves import given_the_rest, sweep
 from expandercs.decoders.bayesian.sampler.prior import accepts, learn_prevalence, learn_slab
 from expandercs.decoders.bayesian.sampler.state import Chain, Ensemble, Focus, Graph, Scratch, Tally
@@ -100,6 +100,6 @@ def _record_rows(chain: Chain, tally: Tally) -> None:
     tally.totals[0] += 1
     tally.totals[1] += fit
     tally.totals[2] += fit**2
-    scale = HEAVY_SCALE if parameters["heavy"] else 1.0
-    tally.totals[3] += math.log(parameters["sd"] / scale)
-    tally.totals[4] += math.log(parameters["relative"] / scale)
+    log_sd, log_relative = log_factors(parameters)
+    tally.totals[3] += log_sd
+    tally.totals[4] += log_relative

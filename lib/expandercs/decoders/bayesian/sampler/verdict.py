@@ -1,7 +1,9 @@
 """From the samples to an answer, and to whether it can be trusted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +37,7 @@ def estimate_from(
     moments, (doubts, precision) = tally.moments / count, tally.rows / count
     factors = math.exp(log_sd / count), math.exp(log_relative / count)
     x, std, support_errors, amount_error = _point_estimate(posed.graph, moments, precision, noise.kind == "yes_no")
-    unexplained, learned = np.flatnonzero(doubts > 0.5), _with_levels(noise, posed, *factors)
+    unexplained, learned = np.flatnonzero(doubts > 0.5), noise_at(noise, posed.sd, posed.relative, factors)
     error = widening * _expected_error(x, moments, posed.x_units) if noise.kind != "yes_no" and x.any() else None
     status, message = "converged", ""
     if reason := _misfit(posed, noise, learned, factors, len(unexplained), x.any()):
@@ -72,11 +74,15 @@ def _expected_error(x: np.ndarray, moments: np.ndarray, units: np.ndarray) -> fl
     return float(np.linalg.norm(np.sqrt(squares) * units) / np.linalg.norm(x * units))
 
 
-def _with_levels(noise: Noise, posed: Posed, sd_factor: float, relative_factor: float) -> Noise:
-    """The noise with the levels that the readings show, be they learned or stated."""
-    if noise.kind != "amounts":
-        return replace(noise, background=noise.background * sd_factor) if noise.kind == "counts" else noise
-    return noise.with_levels(posed.sd * sd_factor, posed.relative * relative_factor)
+def noise_at(noise: Noise, sd: Any, relative: Any, factors: Sequence[float]) -> Noise:
+    """The noise at the chains' two factors, which multiply `sd` and `relative`, or its background or error rates."""
+    if noise.kind == "amounts":
+        return noise.with_levels(sd * factors[0], relative * factors[1])
+    if noise.kind == "counts":
+        return replace(noise, background=noise.background * factors[0])
+    # The two rates must add up to less than 1.
+    factor = min(factors[0], max(0.99 / (np.max(noise.false_positive + noise.false_negative) or 1.0), 1.0))
+    return replace(noise, false_positive=noise.false_positive * factor, false_negative=noise.false_negative * factor)
 
 
 def _misfit(

@@ -11,10 +11,11 @@ import numpy as np
 from expandercs.checks import real_array
 from expandercs.files.containers import read_npy, read_npz
 from expandercs.files.layout import AUTOMATIC, Layout, check_size, dimensions, note
-from expandercs.files.named import Named, shared_names
+from expandercs.files.named import Named, plain_name, shared_names
 from expandercs.files.packed import ZIP_MARKS, unpacked
 from expandercs.files.table import read_named_table
 from expandercs.files.text import StrPath, read_bytes
+from expandercs.files.totals import without_totals
 from expandercs.files.variables import Fits
 from expandercs.files.workbook import is_workbook
 
@@ -109,12 +110,16 @@ def read_named_matrix(path: StrPath, layout: Layout = AUTOMATIC) -> Named:
     matrix = read_array(path, layout, lambda shape: len(shape) == 2 and min(shape) > 1)
     if matrix.values.ndim != 2:
         raise ValueError(f"{path} holds an array of shape {dimensions(matrix.values.shape)}, not a matrix")
+    for axis in (0, 1):
+        # Where each sample is in one pool, the sum of the pools may itself be a pool.
+        matrix = without_totals(path, matrix, axis, lambda _, values: bool(np.isin(values, (0, 1)).all()))
     return matrix
 
 
 def read_signal(path: StrPath, layout: Layout = AUTOMATIC, length: int | None = None) -> np.ndarray:
     """A dense array. A row and a column both become a flat vector."""
-    array = _dense(path, read_array(path, layout, lambda shape: math.prod(shape) > 1, length).values)
+    found = read_array(path, layout, lambda shape: math.prod(shape) > 1, length)
+    array = _dense(path, without_totals(path, without_totals(path, found, 0), 1).values)
     return array.reshape(-1) if array.size == max(array.shape, default=1) else array
 
 
@@ -129,6 +134,10 @@ def read_named_measurements(
     """As `read_measurements`. Readings that bear `known` names of the matrix's rows may be more or fewer than m."""
     m, n = matrix_shape
     found = read_array(path, layout, lambda shape: m in shape and shape != matrix_shape, m, known)
+    # A sum over the vectors is a vector of measurements too, but one over the readings is no reading.
+    for axis, names in enumerate((found.rows, found.columns)):
+        if shared_names(names, known) or (names and len(names[0]) > m and m not in found.values.shape):
+            found = without_totals(path, found, axis, lambda name, _: plain_name(name) in map(plain_name, known))
     array = _dense(path, found.values)
     found = replace(found, values=array)
     down, across = shared_names(found.rows, known), shared_names(found.columns, known)

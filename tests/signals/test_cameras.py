@@ -7,6 +7,7 @@ import av
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 from expandercs.signals.clips import Clip, is_clip
 from expandercs.signals.images import read_pixels
@@ -148,6 +149,17 @@ def test_uneven_times_are_kept_and_even_ones_are_a_rate(tmp_path):
     assert rate == pytest.approx(23 / times[-1])
     even = write_video(tmp_path / "even.mkv", np.round(np.arange(24) * 1000 / 30), Fraction(1, 1000))
     assert read(even)[1].timing() == (pytest.approx(30, rel=0.01), ())
+
+
+@pytest.mark.parametrize("suffix", ["gif", "png", "webp"])
+@pytest.mark.parametrize(
+    ("milliseconds", "rate", "times"),
+    [([100, 500, 150, 200], 4, (0, 0.1, 0.6, 0.75)), ([50, 50, 50, 2000], 20, ()), ([0, 0, 0, 0], 0, ())],
+)
+def test_an_animation_has_its_timing(tmp_path, suffix, milliseconds, rate, times):
+    first, *rest = map(Image.fromarray, FRAMES[:4])
+    first.save(tmp_path / f"a.{suffix}", save_all=True, append_images=rest, duration=milliseconds)
+    assert read(tmp_path / f"a.{suffix}")[1].timing() == (pytest.approx(rate), times)
 
 
 def with_dropped_frames(folder):

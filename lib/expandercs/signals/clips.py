@@ -16,8 +16,8 @@ from expandercs.signals.images import (
     LazyFrame,
     check_pixels,
     existing,
-    image_frame_rate,
     image_frames,
+    image_timing,
     read_pixels,
     reading,
     refuse_plane,
@@ -57,7 +57,8 @@ class Clip:
     def timing(self) -> tuple[float, tuple[float, ...]]:
         """After a full pass: the mean frames a second (0 if unknown), and each frame's second if they are uneven."""
         if self.path.is_file() and _is_image(self.path):
-            return image_frame_rate(self.path), ()
+            self._stated_rate, shown_at = image_timing(self.path)
+            self._seconds = array("d", shown_at)
         seconds = np.sort(self._seconds)
         if len(seconds) < 2 or not (np.diff(seconds) > 0).all():
             return self._stated_rate, ()

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -102,14 +103,23 @@ def image_frames(path: Path, plane: Plane | None = None) -> Iterator[LazyFrame]:
             yield partial(converted, frame)
 
 
-def image_frame_rate(path: Path) -> float:
-    """The frames a second that a stack records, or 0."""
-    if not _header(path).startswith(_TIFF_SIGNATURES):
-        return 0.0
-    import tifffile
+def image_timing(path: Path) -> tuple[float, list[float]]:
+    """The frames a second that a stack records, or 0, and the second at which each frame of an animation appears."""
+    with reading(path):
+        if not _header(path).startswith(_TIFF_SIGNATURES):
+            return 0.0, [elapsed / 1000 for elapsed in accumulate(_milliseconds_shown(path), initial=0)][:-1]
+        import tifffile
 
-    with reading(path), tifffile.TiffFile(path) as file:
-        return stack_frame_rate(file)
+        with tifffile.TiffFile(path) as file:
+            return stack_frame_rate(file), []
+
+
+def _milliseconds_shown(path: Path) -> Iterator[float]:
+    with suppress(Image.UnidentifiedImageError), Image.open(path) as image:
+        for frame in ImageSequence.Iterator(image):
+            # WebP tells a frame's duration only once it is decoded.
+            frame.load()
+            yield frame.info.get("duration", 0)
 
 
 def refuse_plane(plane: Plane | None) -> None:

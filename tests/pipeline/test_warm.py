@@ -24,7 +24,11 @@ def folder(tmp_path_factory):
 def interpreter(folder):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        return WarmInterpreter()
+        # A shell's background job ignores Ctrl-C, and the interpreter would inherit that.
+        before = signal.signal(signal.SIGINT, signal.default_int_handler)
+        started = WarmInterpreter()
+        signal.signal(signal.SIGINT, before)
+        return started
 
 
 @pytest.fixture

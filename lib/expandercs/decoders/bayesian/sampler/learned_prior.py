@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from expandercs.decoders.bayesian.sampler.posing import Posed
+from expandercs.decoders.bayesian.sampler.posing import Posed, mean_degree
 from expandercs.decoders.bayesian.sampler.verdict import noise_at
 from expandercs.noise import Noise
 
@@ -81,4 +81,4 @@ def impose(learned: Prior, posed: Posed, centres: np.ndarray) -> None:
 def _standard_error(posed: Posed, factor: float) -> float:
     """Of a small amount, if all its rows are as precise as the best."""
     variance = np.min((factor * posed.rows["sd"]) ** 2 + factor * posed.rows["background"])
-    return math.sqrt(variance / max(len(posed.graph.rows) / len(posed.graph.allowed), 1))
+    return math.sqrt(variance / mean_degree(posed.graph))

@@ -73,9 +73,7 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
     prior["hot_sd"] = prior["hot_relative"] = 1.0
     sd = relative = 0.0
     if noise.kind == "amounts":
-        sd, relative = _describe_amounts(
-            rows, prior, noise, sizes, unit, math.sqrt(max(len(graph.rows) / A.shape[1], 1))
-        )
+        sd, relative = _describe_amounts(rows, prior, noise, sizes, unit, math.sqrt(mean_degree(graph)))
     elif noise.kind == "counts":
         _describe_counts(rows, prior, noise)
     else:
@@ -87,6 +85,11 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
 def usual_prevalence(m: int, n: int) -> float:
     """The share of nonzeros that is expected beforehand: about as many as m readings resolve with ease."""
     return min(m / n / 10, 0.25)
+
+
+def mean_degree(graph: Graph) -> float:
+    """The readings that an entry has on average, and at least 1."""
+    return max(len(graph.rows) / len(graph.allowed), 1)
 
 
 def unread_entries(graph: Graph) -> np.ndarray:

@@ -71,10 +71,15 @@ def test_a_signal_loses_its_sum(saved, across):
 
 def test_a_pool_of_all_samples_stays(saved):
     design = summed(pd.DataFrame(np.repeat(np.eye(4, dtype=int), 3, axis=1), POOLS[:4], SAMPLES), "All")
-    matrix, y = read_named_matrix(saved(design, "A.csv")), design @ np.linspace(0.5, 3, 12)
+    matrix, y = read_named_matrix(saved(summed(design.T).T, "A.csv")), design @ np.linspace(0.5, 3, 12)
     np.testing.assert_array_equal(matrix.values, design)
     for in_order in (False, True):
         np.testing.assert_allclose(read_readings(saved(y.rename("y")), matrix, in_order=in_order), y)
+
+
+def test_a_wide_matrix_keeps_a_column_that_is_only_called_mean(saved):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 1000)), POOLS).add_prefix("x")
+    assert read_named_matrix(saved(table.rename(columns={"x0": "mean"}))).values.shape == (9, 1000)
 
 
 def test_a_total_that_is_no_sum_stays_with_a_note(saved, caplog):

@@ -110,7 +110,7 @@ def read_named_matrix(path: StrPath, layout: Layout = AUTOMATIC) -> Named:
     matrix = read_array(path, layout, lambda shape: len(shape) == 2 and min(shape) > 1)
     if matrix.values.ndim != 2:
         raise ValueError(f"{path} holds an array of shape {dimensions(matrix.values.shape)}, not a matrix")
-    for axis in (0, 1):
+    for axis in (1, 0):
         # Where each sample is in one pool, the sum of the pools may itself be a pool.
         matrix = without_totals(path, matrix, axis, lambda _, values: bool(np.isin(values, (0, 1)).all()))
     return matrix

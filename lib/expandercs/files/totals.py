@@ -16,8 +16,8 @@ _SUMMARY = re.compile(
     r"|(?P<mean>means?|averages?|avg|mittelwert|moyenne))(result)?:?"
 )
 _ROWS_AT_AN_EDGE = 3
-# A sheet is saved as it is shown, so its numbers may be rounded. This is a share of the sum of their sizes.
-_ROUNDING = 0.005
+# A sheet is saved as it is shown, so its numbers may be rounded. These are shares of their sizes' sum or mean.
+_ROUNDING = {"sum": 0.005, "mean": 0.1}
 
 
 def without_totals(
@@ -31,10 +31,10 @@ def without_totals(
     if not summaries or len(turned.values) < len(summaries) + 2:
         return table
     terms, kept = np.delete(turned.values, list(summaries), axis=0), np.ones(len(turned.values), dtype=bool)
-    total, slack = np.nansum(terms, axis=0), _ROUNDING * np.nansum(np.abs(terms), axis=0)
+    total, size = np.nansum(terms, axis=0), np.nansum(np.abs(terms), axis=0)
     for row, (name, kind) in summaries.items():
-        expected = total if kind == "sum" else total / np.maximum(np.isfinite(terms).sum(axis=0), 1)
-        kept[row] = not (np.abs(turned.values[row] - expected) <= slack).all()
+        count = 1 if kind == "sum" else np.isfinite(terms).sum(axis=0)
+        kept[row] = not (np.abs(count * turned.values[row] - total) <= _ROUNDING[kind] * size).all()
         line = f"the {'column' if axis else 'row'} {shown(name)}"
         if kept[row]:
             note(path, f"took {line} as data, since it is not the {kind} of the others")

@@ -120,6 +120,36 @@ def test_a_sample_that_no_pool_saw_is_never_negative(run, ct):
     assert table("calls.csv").query("call == 'retest'").index.tolist() == ["S1"]
 
 
+@pytest.mark.parametrize(("negative", "flags"), [("Undetermined", ""), (40, "--ct-cutoff 40")])
+@pytest.mark.parametrize("order", ["", "--in-order"])
+def test_curves_that_the_instrument_rejects_make_no_positive(run, ct, negative, flags, order):
+    design = table("design.csv")
+    sample = next(name for name in design if (ct[design[name] == 1] == np.inf).all())
+    plate = pd.DataFrame({"Amp Status": np.where(ct < np.inf, "Amp", "No Amp"), "Cq": ct.mask(design[sample] == 1, 33)})
+    plate.replace(np.inf, negative).to_csv("plate.csv", index_label="Well")
+    result = run(f"{CALL} {flags} {order}", 1)
+    assert (result["positive"], result["retest"]) == (list(POSITIVES), [sample])
+    assert result["left_out"] == design.index[design[sample] == 1].tolist()
+
+
+@pytest.mark.parametrize(
+    ("named", "flags", "entry"),
+    [
+        (True, "", "sample S5"),
+        (True, "--no-calls", "entry S5"),
+        (False, "", "sample 5"),
+        (False, "--no-calls", "entry 4"),
+    ],
+)
+def test_the_status_names_a_sample_as_the_output_does(run, ct, named, flags, entry):
+    design = table("design.csv")
+    plate = pd.DataFrame({"Ct": ct.replace(np.inf, np.nan), "Omit": design.S5})
+    plate.to_csv("plate.csv", index_label="Well")
+    if not named:
+        np.savetxt("design.csv", design)
+    assert run(f"{CALL} --in-order {flags}", 1)["message"].endswith(f"no reading holds {entry}")
+
+
 def test_a_decoder_that_stopped_short_calls_nothing(run, ct):
     save(ct)
     assert len(run(f"{CALL} --target N1 --time-limit 0", 1)["retest"]) == 81

@@ -88,6 +88,53 @@ def test_wells_that_are_left_out(read):
     assert read("Well,Sample,Ct\nA1,x,20\nA2,x,30\n", ["x"], leave_out=["A1"]) == [30]
 
 
+@pytest.mark.parametrize(
+    ("heading", "marks"),
+    [
+        ("Omit", ["", "yes", ""]),
+        ("omit", ["-", "X", "N/A"]),
+        ("Omit", ["FALSCH", "WAHR", "FALSCH"]),
+        ("Excluded", ["Unchecked", "Checked", "Unchecked"]),
+        ("leave_out", ["0.0", "1.0", "0.0"]),
+        ("Include", ["Y", "N", "Y"]),
+        ("Include", ["", "no", ""]),
+        ("Call", ["Positive", "Invalid", "Positive"]),
+        ("Status", ["", "failed", "OK"]),
+        ("Ct Comment", ["", "NEG (Multi Ct)", ""]),
+    ],
+)
+@pytest.mark.parametrize("ct", ["", "30", "oops"])
+def test_a_well_that_the_export_marks_is_left_out(read, tmp_path, caplog, heading, marks, ct):
+    content = "Well,Ct,{}\nA1,27.125,{}\nA2,{ct},{}\nB1,31.5,{}\n".format(heading, *marks, ct=ct)
+    assert read(content) == [27.125, None, 31.5]
+    assert "left out the wells that" in caplog.text and "on lines 3" in caplog.text
+    assert read_export(tmp_path / "run.csv").ct_in_order().tolist() == [27.125, None, 31.5]
+
+
+@pytest.mark.parametrize(
+    ("ct", "verdict", "cutoff", "expected"),
+    [
+        ("33", "No Amp", None, None),
+        ("33", "NO_AMP", 38, None),
+        ("33", "Negative", None, None),
+        ("Undetermined", "Amp", None, None),
+        ("", "Positive", 38, None),
+        ("40", "No Amp", 40, 40),
+        ("39", "Amp", 38, 39),
+        ("33", "Inconclusive", None, 33),
+        ("33", "N/A", None, 33),
+        ("Undetermined", "Inconclusive", None, np.inf),
+        ("Undetermined", "No Amp", None, np.inf),
+        ("", "NEG (NTC)", None, np.inf),
+    ],
+)
+def test_a_ct_is_used_unless_the_verdict_contradicts_it(tmp_path, ct, verdict, cutoff, expected):
+    (tmp_path / "run.csv").write_text(f"Well,Amp Status,Cq\nA1,Amp,20\nA2,{verdict},{ct}\n")
+    export = read_export(tmp_path / "run.csv")
+    assert export.ct(["A1", "A2"], cutoff=cutoff).tolist() == export.ct_in_order(cutoff=cutoff).tolist()
+    assert export.ct(["A1", "A2"], cutoff=cutoff).tolist() == [20, expected]
+
+
 def test_lists_without_a_usual_header(read, tmp_path):
     assert read("A1,27.125\nA2,No Ct\nB1,31.5\n") == CT
     assert read("Well;N1;RP\nA1;27,125;20\nA2;0;20\nB1;31,5;20\n", column="N1") == CT
@@ -116,6 +163,8 @@ def test_lists_without_a_usual_header(read, tmp_path):
         ("Well,Cq (dR),Cq (dRn)\nA1,20,21\n", {}, "several columns of Ct"),
         ("Well,N1,RP\nA1,20,21\n", {}, "--column NAME"),
         ("Well,Ct\n", {}, "no wells"),
+        ("Well,Ct,Omit\nA1,20,\nA2,20,bubble\nB1,20,\n", {}, "line 3: 'Omit' is 'bubble'; write yes or no"),
+        ("Well,Ct,Include\nA1,20,x\nA2,20,\nB1,20,x\n", {}, "line 3: 'Include' is empty"),
     ],
 )
 def test_faults_are_named(read, content, keywords, message):

@@ -11,8 +11,7 @@ from expandercs.files.named import Names
 
 @dataclass(frozen=True)
 class Caller:
-    # Without names, samples are numbered from 1.
-    names: Names | None
+    names: Names
     # For each sample and vector of readings, whether any of its pools was read.
     tested: np.ndarray
     # The probability that a call of positive or negative needs.
@@ -28,10 +27,9 @@ class Caller:
         judged = self.tested[:, vector] & (not result.failed or result.status == "unverified")
         positive, negative = judged & (probability >= self.certainty), judged & (1 - probability >= self.certainty)
         calls = np.where(positive, "positive", np.where(negative, "negative", "retest"))
-        names = self.names or [str(number) for number in range(1, len(calls) + 1)]
         return [
             {"sample": name, "call": call, "probability": round(chance, 4), "amount": float(f"{amount:.4g}")}
             for name, call, chance, amount in zip(
-                names, calls.tolist(), probability.tolist(), result.x.tolist(), strict=True
+                self.names, calls.tolist(), probability.tolist(), result.x.tolist(), strict=True
             )
         ]

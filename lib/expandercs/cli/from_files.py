@@ -1,6 +1,7 @@
 """The job of recovering from the user's own matrix and measurements."""
 
 import os
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -12,12 +13,14 @@ from expandercs.cli.modelling import ModelFlags
 from expandercs.cli.noise_flags import NoiseFlags
 from expandercs.cli.report import Report
 from expandercs.decoders.counts import whole_if_exact
+from expandercs.decoders.problem import Recovery
 from expandercs.decoders.recovery import recover_each
 from expandercs.files import qpcr
 from expandercs.files.arrays import read_named_matrix
 from expandercs.files.named import Named, Names, best_names, first_of_count
 from expandercs.files.output import Form
 from expandercs.files.readings import read_readings, rows_named
+from expandercs.files.wells import Export
 from expandercs.sensing.convert import as_matrix
 
 # Now and then a pool is contaminated, or its reaction fails.
@@ -54,14 +57,26 @@ def job(report: Report, inputs: Inputs, structure: ModelFlags, decoding: Decodin
     if (masked := np.ma.getmaskarray(y).any(axis=1)).any():
         job.facts["left_out"] = job.rows_called(np.flatnonzero(masked))
     if flags.calls is False or not (flags.calls or is_ct or decoding.errors.kind == "yes_no"):
-        return job
+        return _with_entries_called(job, "entry", job.column_names) if job.column_names and not decoding.basis else job
     if keywords["noise"] is None or decoding.noise is not None or decoding.basis is not None:
         raise ValueError(
             "calls need each sample's probability, so they need a flag such as --relative learn, "
             "and neither --noise nor --basis; --no-calls gives the amounts alone"
         )
     tested = (abs(matrix.values).T @ (~np.ma.getmaskarray(y)).astype(np.float64)) > 0
-    return replace(job, caller=Caller(job.column_names, np.asarray(tested), flags.certainty))
+    samples = job.column_names or [str(number + 1) for number in range(A.shape[1])]
+    job = replace(job, caller=Caller(samples, np.asarray(tested), flags.certainty))
+    return _with_entries_called(job, "sample", samples)
+
+
+def _with_entries_called(job: Job, noun: str, names: Names) -> Job:
+    """A decoder's message counts entries from 0, so that its "entry 29" would be taken for S29 where it is S30."""
+
+    def renamed(result: Recovery) -> Recovery:
+        message = re.sub(r"\bentry (\d+)\b", lambda found: f"{noun} {names[int(found[1])]}", result.message)
+        return replace(result, message=message)
+
+    return replace(job, results=map(renamed, job.results))
 
 
 def _from_ct(
@@ -82,7 +97,7 @@ def _from_ct(
             "or give --in-order if both have the same order. If its values are no Ct values, give --no-ct"
         )
     else:
-        ct = export.ct(pools, flags.target, flags.leave_out)
+        ct = export.ct(pools, flags.target, flags.leave_out, flags.cutoff)
     y = qpcr.amounts(ct, flags.cutoff, efficiency)
     if y.all():
         report.note(
@@ -97,8 +112,8 @@ def _from_ct(
     return y, pools, {"relative": "learn", "outliers": _WRONG_POOLS, "floor": floor}
 
 
-def _ct_in_order(export: qpcr.Export, matrix: Named, inputs: Inputs) -> np.ndarray:
-    ct, m = export.ct_in_order(inputs.readings.target), matrix.values.shape[0]
+def _ct_in_order(export: Export, matrix: Named, inputs: Inputs) -> np.ndarray:
+    ct, m = export.ct_in_order(inputs.readings.target, inputs.readings.cutoff), matrix.values.shape[0]
     if len(ct) != m:
         raise ValueError(f"{inputs.measurements} holds {len(ct)} Ct values, but the matrix has {m} rows")
     ct[rows_named(inputs.readings.leave_out, matrix.rows, m)] = np.ma.masked

@@ -1,0 +1,42 @@
+"""What an export says of a well beside its Ct: whether it is to be used, and how its reaction went."""
+
+import math
+import re
+
+from expandercs.files.numbers import is_not_detected
+
+# The headings of such columns.
+OMIT = r"omit(ted)?|excluded?|leave[ _]?out|ignored?"
+INCLUDE = r"included?"
+VERDICT = r"amp(lification)?[ _.]?status|call|result|status|c[tq] comment"
+
+# A spreadsheet that saves an export again translates TRUE and FALSE.
+_TICKED = re.compile(r"(?i)1([.,]0+)?|t(rue)?|y(es)?|x|checked|[✓✔]|wahr|ja|vrai|oui|verdade(i)?ro|s[iíì]|vero|waar")
+_UNTICKED = re.compile(r"(?i)0([.,]0+)?|f(alse)?|no?|unchecked|falsch|nein|faux|non|falso|onwaar|nee")
+_SILENT = re.compile(r"(?i)-*|nan|n/?a")
+# Rotor-Gene gives no Ct to a curve that crosses the threshold more than once, and files it under NEG.
+_FAILED = re.compile(r"(?i)invalid|fail(ed|ure)?|error|.*\bmulti ct\b.*")
+_AMPLIFIED = re.compile(r"(?i)amp(lified)?|pos(itive)?|detected")
+
+
+def tick(cell: str) -> bool | None:
+    """Whether a cell says yes or no, or None if it says neither."""
+    return True if _TICKED.fullmatch(cell) else False if _UNTICKED.fullmatch(cell) else None
+
+
+def is_silent(cell: str) -> bool:
+    return bool(_SILENT.fullmatch(cell))
+
+
+def failed(verdict: str) -> bool:
+    return bool(_FAILED.fullmatch(verdict))
+
+
+def contradicts(verdict: str, ct: float, cutoff: float | None) -> bool:
+    """Whether the verdict is negative beside a Ct that counts, or positive beside none.
+
+    "Inconclusive" contradicts nothing. Weak positives get it, and without those wells they would seem negative.
+    """
+    if is_not_detected(verdict.replace("_", " ")) or verdict.casefold() in ("neg", "negative"):
+        return ct < (math.inf if cutoff is None else cutoff)
+    return ct == math.inf and bool(_AMPLIFIED.fullmatch(verdict))

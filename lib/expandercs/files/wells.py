@@ -1,0 +1,209 @@
+"""The table of results in a qPCR export: which well is which pool, and its Ct."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from expandercs.checks import suggestion
+from expandercs.files import well_marks
+from expandercs.files.delimited import Lines
+from expandercs.files.layout import Layout, note, shown
+from expandercs.files.named import Names, first_of_count, plain_name, shared_names
+from expandercs.files.numbers import is_missing, is_not_detected, parse
+from expandercs.names import listed, positions
+
+_MOST_CYCLES = 100
+# The headings of columns.
+WELL = r"well[ _.]?(?:position|pos|id)|pos(?:ition)?|well"
+NAME = r"(?:sample|pool|well)[ _.]?name|(?:sample|pool)(?:[ _.]?id)?|name"
+_TARGET = r"(?:target|detector|gene|assay)(?:[ _.]?name)?|fluor|dye|reporter|channel"
+
+_NEGATIVE = re.compile(r"(?i)neg(ative)?|>=? ?[\d.,]+|-+")
+_BLANK = re.compile(r"(?i)|nan|n/?a")
+
+
+@dataclass(frozen=True)
+class Export:
+    """The table of results: a header, and a row for each well and target."""
+
+    lines: Lines
+    header: list[str]
+    rows: list[list[str]]
+    ct_column: int
+    layout: Layout
+
+    def ct(
+        self, pools: Names, target: str | None = None, leave_out: Names = (), cutoff: float | None = None
+    ) -> np.ma.MaskedArray:
+        """Each pool's Ct, found by well or by sample name. Infinity is "not detected", and a masked Ct is missing.
+
+        `leave_out` names pools or wells. Wells that the export marks as omitted or failed are left out too, and so
+        are those whose verdict contradicts their Ct, which is a negative one from `cutoff` on.
+        """
+        path, column = self.lines.path, self._naming_column(pools)
+        # Messages should spell a name as the design does.
+        spelling = {plain_name(pool): pool for pool in pools}
+        pool_of = [spelling.get(plain_name(cell)) for cell in self._cells(column)]
+        used = self._of_target([row for row, pool in enumerate(pool_of) if pool is not None], target)
+        if others := [cell for cell, pool in zip(self._cells(column), pool_of, strict=True) if cell and pool is None]:
+            note(path, f"passed over what is no pool of the design: {listed(list(dict.fromkeys(others)), 5)}")
+        named = self._named(leave_out, pools, column)
+        kept, cts = self._trusted([row for row in used if row not in named], cutoff)
+        unwanted = set(map(plain_name, leave_out))
+        optional = [pool_of[row] for row in set(used).difference(kept)]
+        optional += [pool for pool in pools if self.layout.missing or plain_name(pool) in unwanted]
+        try:
+            order = positions(pools, [pool_of[row] for row in kept], "the design", str(path), optional)
+        except ValueError as error:
+            raise ValueError(f"{error}; --leave-out takes the wells or pools to do without") from None
+        return np.ma.masked_array(values := np.append(cts, np.nan)[order], np.isnan(values))
+
+    def ct_in_order(self, target: str | None = None, cutoff: float | None = None) -> np.ma.MaskedArray:
+        """As `ct`, for every row of the target from the top down."""
+        used = self._of_target(list(range(len(self.rows))), target)
+        kept, cts = self._trusted(used, cutoff)
+        values = np.full(len(self.rows), np.nan)
+        values[kept] = cts
+        return np.ma.masked_array(values[used], np.isnan(values[used]))
+
+    def likeliest(self, choices: Sequence[Names]) -> Names | None:
+        """Among a design's columns of labels, such as pools and wells, the one of which the export holds most."""
+        cells = [self._cells(column) for column in self._naming_columns()]
+        return max(choices, key=lambda pools: (shared_names(cells, pools), first_of_count(pools) is None), default=None)
+
+    @property
+    def named(self) -> bool:
+        return bool(self._naming_columns())
+
+    def _columns(self, pattern: str) -> list[int]:
+        return [column for column, name in enumerate(self.header) if re.fullmatch(pattern, name, re.IGNORECASE)]
+
+    def _cells(self, column: int) -> list[str]:
+        return [cells[column] if column < len(cells) else "" for cells in self.rows]
+
+    def _naming_columns(self) -> list[int]:
+        return self._columns(f"{WELL}|{NAME}") or [0] * (self.ct_column > 0)
+
+    def _naming_column(self, pools: Names) -> int:
+        """The column that holds most of the pools' names."""
+        wanted = set(map(plain_name, pools))
+        held = {
+            column: [name if name in wanted else None for name in map(plain_name, self._cells(column))]
+            for column in self._naming_columns()
+        }
+        counts = {column: len(set(names) - {None}) for column, names in held.items()}
+        best = max(counts, key=counts.__getitem__)
+        if not counts[best]:
+            examples = listed([cell for column in held for cell in self._cells(column)[:2] if cell], 4)
+            raise ValueError(
+                f"{self.lines.path} names none of the design's pools, {listed(pools, 3)}; it has {examples}. "
+                "Name the design's rows after their wells, or give --in-order"
+            )
+        # Pools P1, P2, … are also wells of a large plate, so a column with clearly fewer of them is no rival.
+        for rival in held:
+            if counts[rival] >= 0.9 * counts[best] and _disagree(held[rival], held[best]):
+                raise ValueError(
+                    f"{self.lines.path} has the pools' names under both {shown(self.header[best])} and "
+                    f"{shown(self.header[rival])}, in different rows; name the design's rows so that only one fits"
+                )
+        return best
+
+    def _of_target(self, rows: list[int], target: str | None) -> list[int]:
+        columns = [self._cells(column) for column in self._columns(_TARGET)]
+        choices = [list(dict.fromkeys(cells[row] for row in rows if cells[row])) for cells in columns]
+        if target is None:
+            if several := [names for names in choices if len(names) > 1]:
+                names = " or ".join(map(listed, several))
+                raise ValueError(f"{self.lines.path} holds several targets; choose one with --target: {names}")
+            return rows
+        chosen = [row for row in rows if any(cells[row].casefold() == target.casefold() for cells in columns)]
+        if not chosen:
+            known = [name for names in choices for name in names]
+            raise ValueError(f"{self.lines.path} has no target {target!r} in the pools; {suggestion(target, known)}")
+        return chosen
+
+    def _named(self, names: Names, pools: Names, pool_column: int) -> set[int]:
+        """The rows of these pools or wells."""
+        rows = set()
+        for name in names:
+            is_pool = plain_name(name) in map(plain_name, pools)
+            columns = map(self._cells, [pool_column] if is_pool else self._naming_columns())
+            hits = {row for cells in columns for row, cell in enumerate(cells) if plain_name(cell) == plain_name(name)}
+            if not hits and not is_pool:
+                raise ValueError(f"--leave-out: {name!r} is no pool of the design and no well of {self.lines.path}")
+            rows |= hits
+        return rows
+
+    def _trusted(self, rows: list[int], cutoff: float | None) -> tuple[list[int], list[float]]:
+        """Those of the rows that the export does not itself put in doubt, and their Ct values."""
+        for pattern, omits in ((well_marks.OMIT, True), (well_marks.INCLUDE, False)):
+            for column in self._columns(pattern):
+                rows = self._without(rows, self._omitted(rows, column, omits), "that it marks as omitted")
+        verdicts = {shown(self.header[column]): self._cells(column) for column in self._columns(well_marks.VERDICT)}
+        for title, cells in verdicts.items():
+            failed = [row for row in rows if well_marks.failed(cells[row])]
+            rows = self._without(rows, failed, f"that failed according to {title}")
+        cts = dict(zip(rows, self._values(rows).tolist(), strict=True))
+        for title, cells in verdicts.items():
+            disputed = [row for row in rows if well_marks.contradicts(cells[row], cts[row], cutoff)]
+            rows = self._without(rows, disputed, f"whose {title} contradicts their Ct")
+        return rows, [cts[row] for row in rows]
+
+    def _omitted(self, rows: list[int], column: int, omits: bool) -> list[int]:
+        cells = self._cells(column)
+        ticks = {row: well_marks.tick(cells[row]) for row in rows}
+        # Beside wells that are ticked as included, a blank may mean either.
+        may_be_blank = omits or not any(ticks.values())
+        for row in rows:
+            if ticks[row] is None and not (may_be_blank and well_marks.is_silent(cells[row])):
+                found = shown(cells[row]) if cells[row] else "empty"
+                raise ValueError(f"{self.lines.place(row)}: {shown(self.header[column])} is {found}; write yes or no")
+        return [row for row in rows if ticks[row] == omits]
+
+    def _without(self, rows: list[int], dropped: list[int], reason: str) -> list[int]:
+        if dropped:
+            lines = listed([self.lines.numbers[row] for row in dropped])
+            note(self.lines.path, f"left out the wells {reason}, on lines {lines}")
+        return sorted(set(rows).difference(dropped))
+
+    def _values(self, rows: list[int]) -> np.ndarray:
+        cells = self._cells(self.ct_column)
+        # Roche and Bio-Rad leave a negative's Ct blank or NaN. Beside a word for negatives, a blank is something else.
+        word = next((cell for cell in cells if is_not_detected(cell) or _NEGATIVE.fullmatch(cell)), None)
+        values = np.array([self._value(row, word) for row in rows], dtype=np.float64)
+        if spellings := list(dict.fromkeys(cells[row] for row in np.array(rows, dtype=int)[values == np.inf])):
+            count = (values == np.inf).sum()
+            note(self.lines.path, f"took {listed(spellings)} as not detected, in {count} of {len(rows)} wells")
+        return values
+
+    def _value(self, row: int, word_for_negatives: str | None) -> float:
+        place, width = self.lines.place(row), len(self.rows[row])
+        if width <= self.ct_column or any(self.rows[row][len(self.header) :]):
+            raise ValueError(f"{place} has {width} cells, but its header has {len(self.header)}")
+        cell = self.rows[row][self.ct_column]
+        # No Ct has thousands, so either mark is the decimal one.
+        value = parse(cell.replace(",", ".")) if re.search(r"\d", cell) else np.nan
+        if value in (0, -1) or is_not_detected(cell) or _NEGATIVE.fullmatch(cell):
+            return np.inf
+        if _BLANK.fullmatch(cell) and word_for_negatives is None:
+            return np.inf
+        if 0 < value <= _MOST_CYCLES:
+            return value
+        if cell and not is_missing(cell):
+            advice = (
+                "if the values are amounts, give --no-ct" if np.isfinite(value) else "correct it, or give --leave-out"
+            )
+            raise ValueError(f"{place}: {shown(cell)} is not a Ct; {advice}")
+        if not self.layout.missing:
+            negatives = f", and negatives read {shown(word_for_negatives)}" if word_for_negatives else ""
+            raise ValueError(
+                f"{place}: the Ct is {shown(cell) if cell else 'empty'}{negatives}; give --leave-out or --missing"
+            )
+        return np.nan
+
+
+def _disagree(one: Sequence[str | None], other: Sequence[str | None]) -> bool:
+    rows_of = [{(name, row) for row, name in enumerate(names) if name} for names in (one, other)]
+    return not (rows_of[0] <= rows_of[1] or rows_of[1] <= rows_of[0])

@@ -135,6 +135,12 @@ def test_a_ct_is_used_unless_the_verdict_contradicts_it(tmp_path, ct, verdict, c
     assert export.ct(["A1", "A2"], cutoff=cutoff).tolist() == [20, expected]
 
 
+def test_any_kind_of_space_is_a_space(read):
+    content = "Well,Gene,Amp Status,Ct\nA1,N gene,Amp,20\nA2,N gene,No Amp,No Ct\nB1,N gene,No Amp,33\n"
+    for space in ("\u00a0", "  "):
+        assert read(content.replace(" ", space), target=f"N{space}gene") == [20, np.inf, None]
+
+
 def test_lists_without_a_usual_header(read, tmp_path):
     assert read("A1,27.125\nA2,No Ct\nB1,31.5\n") == CT
     assert read("Well;N1;RP\nA1;27,125;20\nA2;0;20\nB1;31,5;20\n", column="N1") == CT

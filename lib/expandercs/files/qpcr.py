@@ -11,7 +11,7 @@ from expandercs.files.layout import AUTOMATIC, Layout, shown
 from expandercs.files.numbers import is_not_detected
 from expandercs.files.packed import unpacked
 from expandercs.files.text import StrPath, read_bytes, read_text
-from expandercs.files.wells import NAME, WELL, Export
+from expandercs.files.wells import NAME, WELL, Export, plain_spaces
 from expandercs.files.workbook import is_workbook, read_sheet, read_sheets
 from expandercs.names import listed
 
@@ -92,7 +92,8 @@ def _export(lines: Lines, header: list[str], ct_column: int, layout: Layout) -> 
     end = next((row for row, text in enumerate(lines.texts) if re.fullmatch(r"\[.*\][\s,;]*", text)), len(lines.texts))
     if not end:
         raise ValueError(f"{lines.path} holds no wells below its header")
-    return Export(lines[:end], header, lines.head(end), ct_column, layout)
+    header, *rows = ([plain_spaces(cell) for cell in cells] for cells in (header, *lines.head(end)))
+    return Export(lines[:end], header, rows, ct_column, layout)
 
 
 def _bare_list(lines: Lines, layout: Layout) -> Export:

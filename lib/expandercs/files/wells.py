@@ -118,7 +118,8 @@ class Export:
                 names = " or ".join(map(listed, several))
                 raise ValueError(f"{self.lines.path} holds several targets; choose one with --target: {names}")
             return rows
-        chosen = [row for row in rows if any(cells[row].casefold() == target.casefold() for cells in columns)]
+        wanted = plain_spaces(target).casefold()
+        chosen = [row for row in rows if any(cells[row].casefold() == wanted for cells in columns)]
         if not chosen:
             known = [name for names in choices for name in names]
             raise ValueError(f"{self.lines.path} has no target {target!r} in the pools; {suggestion(target, known)}")
@@ -202,6 +203,11 @@ class Export:
                 f"{place}: the Ct is {shown(cell) if cell else 'empty'}{negatives}; give --leave-out or --missing"
             )
         return np.nan
+
+
+def plain_spaces(text: str) -> str:
+    """With one ordinary space between words, so that "No Amp" is known with a no-break space too."""
+    return " ".join(text.split())
 
 
 def _disagree(one: Sequence[str | None], other: Sequence[str | None]) -> bool:

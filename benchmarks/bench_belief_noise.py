@@ -1,7 +1,8 @@
 """`belief` under a `Noise`, with n = 50,000, d = 6 and five problems a row. The true noise is the stated one times the
 factor. Entries are put in bins by their probability, with edges at 0.1, 0.5 and 0.9. The gap is the largest difference
 between a bin's mean probability and its share of nonzeros, among bins with at least 100 entries, and beside it stands
-that bin's standard error. The last share is of the entries with a probability above 0.9. The time is for one problem.
+that bin's standard error. This takes entries as independent, and can be too low, since those of a problem share rows
+and a learned prior. The last share is of the entries with a probability above 0.9. The time is for one problem.
 """
 
 import time

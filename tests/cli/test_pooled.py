@@ -3,6 +3,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
+import scipy.sparse
 
 from expandercs.cli import main
 
@@ -102,6 +104,28 @@ def test_calls_from_an_export(run, ct, negative, flags):
     assert list(calls) == ["call", "probability", "amount"]
     assert calls.call.value_counts().to_dict() == {"negative": 78, "positive": 3}
     assert np.allclose(calls.amount[list(POSITIVES)], list(POSITIVES.values()), rtol=0.25)
+
+
+def test_a_number_for_negatives_needs_its_cut_off(run, ct):
+    save(ct, 45)
+    assert "--ct-cutoff 45" in run(f"{CALL} --target N1", 2)["error"]
+
+
+def test_replicates_with_one_contaminated_well(run, ct):
+    wells = pd.concat([ct - 0.1, ct + 0.1])
+    wells.iloc[np.argmax(wells)] = 30.0
+    wells.replace(np.inf, np.nan).to_csv("plate.csv", header=["Ct"], index_label="Name")
+    result = run(CALL)
+    assert (result["positive"], result["retest"], result["left_out"]) == (list(POSITIVES), [], [ct.idxmax()])
+
+
+@pytest.mark.parametrize(("scale", "warned"), [(1, True), (1.1, False), (0, False)])
+def test_replicates_as_rows_of_the_design_get_a_warning(run, ct, capsys, scale, warned):
+    A, cts = table("design.csv").to_numpy(), ct.replace(np.inf, 0).to_numpy()
+    scipy.io.mmwrite("design.mtx", scipy.sparse.coo_array(np.vstack([A, scale * A])))
+    np.savetxt("plate.csv", np.append(cts, cts * (scale > 0)), "%.2f")
+    main(["recover", "--matrix", "design.mtx", "--measurements", "plate.csv", "--ct"])
+    assert ("has equal rows" in capsys.readouterr().err) == warned
 
 
 def test_a_wrong_pool_is_named_and_can_be_left_out(run, ct):

@@ -6,6 +6,7 @@ import pytest
 
 from expandercs.files.layout import Layout
 from expandercs.files.qpcr import amounts, is_export, read_export
+from expandercs.files.well_marks import number_for_negatives
 
 POOLS = ["A1", "A2", "B1"]
 CT = [27.125, np.inf, 31.5]
@@ -37,6 +38,8 @@ EXPORTS = {
     "cfx in German": ";Well;Target;Cq\n;A01;N1;27,125\n;A02;N1;N/A\n;B01;N1;31,5\n",
     "lightcycler": "Experiment: x\nInclude\tPos\tCp\tGene\nTrue\tA1\t27.125\tN1\nTrue\tA2\t\tN1\nTrue\tB1\t31.5\tN1\n",
     "ariamx": "Well\tDye\tTarget\tCq (∆R)\nA1\tFAM\tN1\t27.125\nA2\tFAM\tN1\tNo Cq\nB1\tFAM\tN1\t31.5\nH9\t\t\t?\n",
+    "rotor-gene": '"Analysis"\n"No.","Name","Ct","Rep. Ct","Gene"\n1,A1,27.125,27,N1\n2,A2,,,N1\n3,B1,31.5,31.4,N1\n',
+    "own headings": "Pool;Gene;Ct SD;N1 Ct (mean);delta Ct\nA1;N1;0,1;27,125;7,5\nA2;N1;;0;\nB1;N1;0,2;31,5;9\n",
     "by hand": 'pool,assay,ct\n"b1",N1,"31,5"\na 2,N1,>40\nA1,N1, 27.125\n',
 }
 
@@ -167,7 +170,10 @@ def test_lists_without_a_usual_header(read, tmp_path):
         ("Well,Ct\nC1,20\n", {}, "names none of the design's pools"),
         ("Well,Sample,Ct\nA1,A2,20\nA2,B1,21\nB1,A1,22\n", {}, "under both 'Well' and 'Sample'"),
         ("Well,Cq (dR),Cq (dRn)\nA1,20,21\n", {}, "several columns of Ct"),
+        ("Pool,Ct1,Ct_2\nA1,20.5,21.5\n", {}, "several columns of Ct: Ct1, Ct_2"),
+        ("Sample Name,CT,Ct Mean\nA1,2710,20.5\nA2,20,20\nB1,20,20\n", {}, "'2710' is not a Ct"),
         ("Well,N1,RP\nA1,20,21\n", {}, "--column NAME"),
+        ("Well,Ct,Amp Status\nA1,20.5,Amp\nA2,40,No Amp\nB1,40,No Amp\n", {}, "give --ct-cutoff 40"),
         ("Well,Ct\n", {}, "no wells"),
         ("Well,Ct,Omit\nA1,20,\nA2,20,bubble\nB1,20,\n", {}, "line 3: 'Omit' is 'bubble'; write yes or no"),
         ("Well,Ct,Include\nA1,20,x\nA2,20,\nB1,20,x\n", {}, "line 3: 'Include' is empty"),
@@ -178,10 +184,52 @@ def test_faults_are_named(read, content, keywords, message):
         read(content, **keywords)
 
 
-@pytest.mark.parametrize("content", ["position,Cp\n0.1,1.5\n", "name,ct\na,3\n", "well,reading\nA1,3\n"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "position,Cp\n0.1,1.5\n",
+        "name,Cp\nwater,33.6\n",
+        "name,ct\na,30\n",
+        "name,ct,weight\na,0.5,20.5\n",
+        "well,reading\nA1,3\n",
+        "sample,CT dose\na,20.5\n",
+        "sample,Δ Ct,dCt,Cts\na,20.5,20.5,20.5\n",
+        "sample,copies from Ct\na,20.5\nb,4000\n",
+    ],
+)
 def test_other_tables_are_no_exports(tmp_path, content):
-    (tmp_path / "y.csv").write_text(content)
+    (tmp_path / "y.csv").write_text(content, "utf-8")
     assert not is_export(tmp_path / "y.csv")
+
+
+@pytest.mark.parametrize("heading", ["Ct", '" Ct "', "N1 CT", "n1_ct", "CQ 2", "ct_mean", "Ct of N1"])
+@pytest.mark.parametrize("last", ["", "Total,97.5\n", "control,2.1\n"])
+def test_ct_values_are_not_taken_for_amounts(tmp_path, heading, last):
+    (tmp_path / "y.csv").write_text(f"Name,{heading}\nA1,27.125\nA2,0\nB1,31.5\nB2,38.875\n{last}")
+    assert is_export(tmp_path / "y.csv")
+    assert read_export(tmp_path / "y.csv").ct(POOLS).tolist() == CT
+
+
+def test_a_chosen_column_holds_ct_values_if_its_heading_and_values_say_so(tmp_path):
+    (tmp_path / "y.csv").write_text("Pool,N1 Ct,RP Ct,Ct SD,mass\nA1,20.5,Undetermined,0.1,20.5\n")
+    found = [is_export(tmp_path / "y.csv", Layout(column=name)) for name in ("N1 Ct", "RP Ct", "Ct SD", "mass")]
+    assert found == [True, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("ct", "number"),
+    [
+        ([27.1, 40, 40], 40),
+        ([27.1, 45, 45, 45, np.inf, np.nan], 45),
+        ([27.1, 40, 40, np.inf, np.inf], None),
+        ([27.1, 31.5, 31.5], None),
+        ([27, 27, 31], None),
+        ([20, 25, 25], None),
+        ([np.inf, np.inf], None),
+    ],
+)
+def test_a_number_that_stands_for_negatives(ct, number):
+    assert number_for_negatives(ct) == number
 
 
 def test_amounts():

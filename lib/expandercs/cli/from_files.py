@@ -98,6 +98,11 @@ def _from_ct(
         )
     else:
         ct = export.ct(pools, flags.target, flags.leave_out, flags.cutoff)
+    if _repeats_a_pool(matrix):
+        report.note(
+            f"{inputs.matrix} has equal rows; if they are replicates of one pool, keep one row and give its wells one "
+            "sample name, or calls will be too sure"
+        )
     y = qpcr.amounts(ct, flags.cutoff, efficiency)
     if y.all():
         report.note(
@@ -110,6 +115,12 @@ def _from_ct(
         return y, pools, {}
     floor = None if flags.cutoff is None else float(qpcr.amounts(np.array(flags.cutoff), None, efficiency))
     return y, pools, {"relative": "learn", "outliers": _WRONG_POOLS, "floor": floor}
+
+
+def _repeats_a_pool(matrix: Named) -> bool:
+    """Whether two rows are equal and not empty, going by their products with random numbers."""
+    sums = np.sort(matrix.values @ np.random.default_rng(0).random(matrix.values.shape[1]))
+    return bool(np.any(np.diff(sums) < 1e-13 * np.abs(sums[1:])))
 
 
 def _ct_in_order(export: Export, matrix: Named, inputs: Inputs) -> np.ndarray:

@@ -8,10 +8,10 @@ import numpy as np
 
 from expandercs.files.delimited import Lines, split_lines
 from expandercs.files.layout import AUTOMATIC, Layout, shown
-from expandercs.files.numbers import is_not_detected
+from expandercs.files.numbers import is_not_detected, parse
 from expandercs.files.packed import unpacked
 from expandercs.files.text import StrPath, read_bytes, read_text
-from expandercs.files.wells import NAME, WELL, Export, plain_spaces
+from expandercs.files.wells import NAME, WELL, Export, headed, plain_spaces
 from expandercs.files.workbook import is_workbook, read_sheet, read_sheets
 from expandercs.names import listed
 
@@ -23,11 +23,22 @@ EFFICIENCY = 0.95
 _MOST_BYTES_UNASKED = 2**24
 # Applied Biosystems writes a Cyrillic т, which a legacy code page turns into "?". Agilent adds "(∆R)".
 _CT = r"(?:c[tqpт?]|crt|c\(t\))(?:[ _]values?| ?\([^()\n]*\))?"
+# People also write "N1 CT", "ct_2" or "Ct (mean) N1". "CT dose" is something else, and so is a difference of Ct values.
+_WORDS = r'[^,;|\t"]{0,40}'
+_MENTIONS_CT = (
+    rf"(?!{_WORDS}(?:delta|[Δ∆]))(?:{_WORDS}[ _.(-])?"
+    rf"(?:c[tq][ _.]?(?:\d+|mean|value)?|(?-i:C[tq])[ _.()\d-]{_WORDS})"
+)
+# Under a heading that leaves doubt, this share of the values must lie between these numbers of cycles.
+_SHARE_IN_RANGE, _EARLIEST, _LATEST = 0.75, 5, 50
+_ROWS_SAMPLED = 2000
 
 
 def is_export(path: StrPath, layout: Layout = AUTOMATIC) -> bool:
     """Whether a file has a table with a column of Ct values beside one of wells or samples."""
-    if layout.column is not None and not re.fullmatch(rf"{_CT}|c[tq][ _.]mean", layout.column, re.IGNORECASE):
+    column = layout.column
+    plainly_ct = column is None or re.fullmatch(rf"{_CT}|c[tq][ _.]mean", column, re.IGNORECASE)
+    if not (plainly_ct or re.fullmatch(_MENTIONS_CT, str(column), re.IGNORECASE)):
         return False
     with unpacked(path) as plain:
         if not os.path.isfile(plain) or os.path.getsize(plain) > _MOST_BYTES_UNASKED:
@@ -39,7 +50,7 @@ def is_export(path: StrPath, layout: Layout = AUTOMATIC) -> bool:
                 texts = [read_text(plain, any_code_page=True)] if read_bytes(plain, 6) != b"MATLAB" else []
             except ValueError:
                 return False
-    return any(_has_results(text) for text in texts)
+    return any(_has_results(text) if plainly_ct else column in _likely_headings(text) for text in texts)
 
 
 def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
@@ -51,11 +62,14 @@ def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
         else:
             text = read_text(plain, any_code_page=True)
     lines = split_lines(plain, text, layout)
-    title = _CT if layout.column is None else re.escape(layout.column)
+    if layout.column is not None:
+        title = re.escape(layout.column)
+    else:
+        title = _CT if _has_plain_header(text) else "|".join(map(re.escape, _likely_headings(text))) or _CT
     for start, delimiter in _headers(lines.texts, title):
         lines.delimiter = lines.delimiter or delimiter
         header = lines[start:].head(1)[0]
-        columns = [at for at, name in enumerate(header) if re.fullmatch(title, name, re.IGNORECASE)]
+        columns = headed(header, title)
         if len(columns) > 1:
             names = listed([header[at] for at in columns])
             raise ValueError(f"{lines.place(start)} has several columns of Ct: {names}; choose with --column NAME")
@@ -67,7 +81,7 @@ def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
 
 
 def _cell(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf'(?i)(^|[,;|\t]) *"?(?:{pattern})"? *($|[,;|\t])')
+    return re.compile(rf'(?i)(^|[,;|\t])[ "]*(?:{pattern})[ "]*($|[,;|\t])')
 
 
 def _headers(texts: list[str], title: str) -> list[tuple[int, str]]:
@@ -81,10 +95,37 @@ def _headers(texts: list[str], title: str) -> list[tuple[int, str]]:
 
 
 def _has_results(text: str) -> bool:
+    return _has_plain_header(text) or bool(_likely_headings(text))
+
+
+def _has_plain_header(text: str) -> bool:
     ct, naming = _cell(_CT), _cell(rf"{WELL}|(?!name\b)(?:{NAME})")
     headers = [line for line in text.split("\n") if "c" in line.lower() and ct.search(line) and naming.search(line)]
     # Cp is also a heat capacity and a pressure coefficient, so it counts only beside wells such as A1.
     return any(not _cell("cp").search(line) or re.search(r"\b[A-P]\d\d?\b", text) for line in headers)
+
+
+def _likely_headings(text: str) -> list[str]:
+    """The headings that may mean Ct and stand above such values. "Name,ct" alone could as well head counts."""
+    # One quick search spares most other files the slow one.
+    if not re.search(r"[cC](?<![a-zA-Z].)[tqTQ]", text):
+        return []
+    title, texts = f"{_CT}|{_MENTIONS_CT}", text.split("\n")
+    for start, delimiter in _headers(texts, title):
+        if _cell(f"{WELL}|{NAME}").search(texts[start]):
+            lines = Lines("the table", texts, list(range(1, len(texts) + 1)), delimiter)
+            header, *rows = lines[start:].head(_ROWS_SAMPLED)
+            columns = headed(header, _CT) or headed(header, title)
+            return [header[at] for at in columns if _are_cycles([row[at] for row in rows if at < len(row)])]
+    return []
+
+
+def _are_cycles(cells: list[str]) -> bool:
+    """Whether most numbers are within the length of a run, and some cell is unlike a count."""
+    values = np.array([parse(cell.replace(",", ".")) for cell in cells])
+    values = values[~np.isnan(values) & (values != 0) & (values != -1)]
+    in_range = np.sum((values >= _EARLIEST) & (values <= _LATEST)) >= _SHARE_IN_RANGE * len(values)
+    return bool(in_range and (np.any(values % 1) or any(map(is_not_detected, cells))))
 
 
 def _export(lines: Lines, header: list[str], ct_column: int, layout: Layout) -> Export:

@@ -1,7 +1,8 @@
-"""What an export says of a well beside its Ct: whether it is to be used, and how its reaction went."""
+"""What an export says of a well beside a measured Ct: whether it is to be used, and how its reaction went."""
 
 import math
 import re
+from collections.abc import Sequence
 
 from expandercs.files.numbers import is_not_detected
 
@@ -17,6 +18,7 @@ _SILENT = re.compile(r"(?i)-*|nan|n/?a")
 # Rotor-Gene gives no Ct to a curve that crosses the threshold more than once, and files it under NEG.
 _FAILED = re.compile(r"(?i)invalid|fail(ed|ure)?|error|.*\bmulti ct\b.*")
 _AMPLIFIED = re.compile(r"(?i)amp(lified)?|pos(itive)?|detected")
+_SHORTEST_RUN = 30
 
 
 def tick(cell: str) -> bool | None:
@@ -30,6 +32,13 @@ def is_silent(cell: str) -> bool:
 
 def failed(verdict: str) -> bool:
     return bool(_FAILED.fullmatch(verdict))
+
+
+def number_for_negatives(cts: Sequence[float]) -> float | None:
+    """The latest Ct if it seems to stand for "not detected": a run's last cycle, and commoner than plain negatives."""
+    latest = max((ct for ct in cts if ct < math.inf), default=0.0)
+    is_last_cycle = latest >= _SHORTEST_RUN and latest % 1 == 0
+    return latest if is_last_cycle and cts.count(latest) > max(cts.count(math.inf), 1) else None
 
 
 def contradicts(verdict: str, ct: float, cutoff: float | None) -> bool:

@@ -12,6 +12,7 @@ from expandercs.files.delimited import Lines
 from expandercs.files.layout import Layout, note, shown
 from expandercs.files.named import Names, first_of_count, plain_name, shared_names
 from expandercs.files.numbers import is_missing, is_not_detected, parse
+from expandercs.files.replicates import agreed_ct
 from expandercs.names import listed, positions
 
 _MOST_CYCLES = 100
@@ -22,6 +23,7 @@ _TARGET = r"(?:target|detector|gene|assay)(?:[ _.]?name)?|fluor|dye|reporter|cha
 
 _NEGATIVE = re.compile(r"(?i)neg(ative)?|>=? ?[\d.,]+|-+")
 _BLANK = re.compile(r"(?i)|nan|n/?a")
+_ONE_RUN = "a file holds one run, and its genes or dyes need a column headed Target"
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ class Export:
         """Each pool's Ct, found by well or by sample name. Infinity is "not detected", and a masked Ct is missing.
 
         `leave_out` names pools or wells. Wells that the export marks as omitted or failed are left out too, and so
-        are those whose verdict contradicts their Ct, which is a negative one from `cutoff` on.
+        are those whose verdict contradicts their Ct, which is a negative one from `cutoff` on. Wells with one pool's
+        name are its replicates.
         """
         path, column = self.lines.path, self._naming_column(pools)
         # Messages should spell a name as the design does.
@@ -51,14 +54,15 @@ class Export:
             note(path, f"passed over what is no pool of the design: {listed(list(dict.fromkeys(others)), 5)}")
         named = self._named(leave_out, pools, column)
         kept, cts = self._trusted([row for row in used if row not in named], cutoff)
+        found = self._of_replicates(self._by_pool(kept, cts, pool_of), cutoff)
         unwanted = set(map(plain_name, leave_out))
         optional = [pool_of[row] for row in set(used).difference(kept)]
         optional += [pool for pool in pools if self.layout.missing or plain_name(pool) in unwanted]
         try:
-            order = positions(pools, [pool_of[row] for row in kept], "the design", str(path), optional)
+            order = positions(pools, list(found), "the design", str(path), optional)
         except ValueError as error:
             raise ValueError(f"{error}; --leave-out takes the wells or pools to do without") from None
-        return np.ma.masked_array(values := np.append(cts, np.nan)[order], np.isnan(values))
+        return np.ma.masked_array(values := np.array([*found.values(), np.nan])[order], np.isnan(values))
 
     def ct_in_order(self, target: str | None = None, cutoff: float | None = None) -> np.ma.MaskedArray:
         """As `ct`, for every row of the target from the top down."""
@@ -78,7 +82,7 @@ class Export:
         return bool(self._naming_columns())
 
     def _columns(self, pattern: str) -> list[int]:
-        return [column for column, name in enumerate(self.header) if re.fullmatch(pattern, name, re.IGNORECASE)]
+        return headed(self.header, pattern)
 
     def _cells(self, column: int) -> list[str]:
         return [cells[column] if column < len(cells) else "" for cells in self.rows]
@@ -94,9 +98,10 @@ class Export:
             for column in self._naming_columns()
         }
         counts = {column: len(set(names) - {None}) for column, names in held.items()}
-        best = max(counts, key=counts.__getitem__)
+        # If pools are named after wells, only the samples' names show their replicates.
+        best = max(counts, key=lambda column: (counts[column], sum(map(bool, held[column]))))
         if not counts[best]:
-            examples = listed([cell for column in held for cell in self._cells(column)[:2] if cell], 4)
+            examples = listed([cell for column in held for cell in self._cells(column)[:2] if cell], 4) or "no names"
             raise ValueError(
                 f"{self.lines.path} names none of the design's pools, {listed(pools, 3)}; it has {examples}. "
                 "Name the design's rows after their wells, or give --in-order"
@@ -147,10 +152,47 @@ class Export:
             failed = [row for row in rows if well_marks.failed(cells[row])]
             rows = self._without(rows, failed, f"that failed according to {title}")
         cts = dict(zip(rows, self._values(rows).tolist(), strict=True))
+        if cutoff is None and (number := well_marks.number_for_negatives(list(cts.values()))):
+            raise ValueError(
+                f"{self.lines.path} gives several wells a Ct of exactly {number:g}; if that means not detected, give "
+                f"--ct-cutoff {number:g}, and otherwise a higher cut-off"
+            )
         for title, cells in verdicts.items():
             disputed = [row for row in rows if well_marks.contradicts(cells[row], cts[row], cutoff)]
             rows = self._without(rows, disputed, f"whose {title} contradicts their Ct")
         return rows, [cts[row] for row in rows]
+
+    def _by_pool(self, rows: list[int], cts: list[float], pool_of: list[str | None]) -> dict[str, list[float]]:
+        """The Ct of each pool's wells, without those that are missing."""
+        # Rotor-Gene numbers its tubes under "No.", and lists them again for each dye.
+        wells = [self._cells(column) for column in self._columns(rf"{WELL}|no\.")]
+        by_pool: dict[str, list[float]] = {}
+        first_row: dict[tuple[str, ...], int] = {}
+        for row, ct in zip(rows, cts, strict=True):
+            pool = str(pool_of[row])
+            first = first_row.setdefault((pool, *(plain_name(cells[row]) for cells in wells)), row)
+            if wells and first != row:
+                raise ValueError(
+                    f"{self.lines.place(row)} repeats the name {pool}, in the well of line "
+                    f"{self.lines.numbers[first]}; {_ONE_RUN}"
+                )
+            by_pool.setdefault(pool, []).extend([] if np.isnan(ct) else [ct])
+        return by_pool
+
+    def _of_replicates(self, by_pool: dict[str, list[float]], cutoff: float | None) -> dict[str, float]:
+        path = self.lines.path
+        found = {pool: agreed_ct(cts, cutoff) for pool, cts in by_pool.items() if cts}
+        disputed = [pool for pool, ct in found.items() if np.isnan(ct)]
+        if 2 * len(disputed) > len(found):
+            raise ValueError(
+                f"{path} has different Ct values under one name for most pools, {listed(disputed, 3)}, so they are "
+                f"no replicates; {_ONE_RUN}"
+            )
+        if replicated := sum(len(cts) > 1 for cts in by_pool.values()):
+            note(path, f"took the median Ct of replicate wells, in {replicated} of {len(by_pool)} pools")
+        if disputed:
+            note(path, f"left out the pools whose replicates disagree: {listed(disputed)}")
+        return {pool: found.get(pool, np.nan) for pool in by_pool}
 
     def _omitted(self, rows: list[int], column: int, omits: bool) -> list[int]:
         cells = self._cells(column)
@@ -203,6 +245,11 @@ class Export:
                 f"{place}: the Ct is {shown(cell) if cell else 'empty'}{negatives}; give --leave-out or --missing"
             )
         return np.nan
+
+
+def headed(header: list[str], pattern: str) -> list[int]:
+    """The columns whose whole heading fits the pattern, in any case."""
+    return [column for column, name in enumerate(header) if re.fullmatch(pattern, name, re.IGNORECASE)]
 
 
 def plain_spaces(text: str) -> str:

@@ -1,6 +1,8 @@
 """The columns of a 2-D y share the matrix and the cores."""
 
 import pickle
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -143,3 +145,27 @@ def test_what_is_shared_does_not_follow_a_copy():
     assert [A.shared("scale", lambda: A.scale), A.shared("scale", lambda: 7)] == [1, 1]
     for other in (2 * A, pickle.loads(pickle.dumps(A))):
         assert other.shared("scale", lambda: 7) == 7
+
+
+def test_a_thread_waits_for_a_decoder_that_another_is_still_importing():
+    script = """
+import threading, time, numpy as np, expandercs as xcs
+from expandercs.decoders import registry
+A, x, registered, decoder = xcs.expander(100, 300), np.zeros(300), threading.Event(), registry.decoder
+x[[3, 70]] = 1.5, 0.7
+y, recover = A @ x, xcs.recover
+
+def pausing(*arguments, **keywords):
+    def register(solve):
+        decoder(*arguments, **keywords)(solve)
+        registered.set()
+        time.sleep(1)
+        return solve
+    return register
+
+registry.decoder = pausing
+threading.Thread(target=registry.find, args=["minmax"]).start()
+assert registered.wait(60)
+assert np.allclose(recover(A, y, "minmax", nonnegative=True).x, x)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -136,7 +136,8 @@ def names() -> list[str]:
 def find(name: str) -> Decoder:
     if not isinstance(name, str):
         raise ValueError(f"the decoder must be given by name, not as {name!r}; a model goes in model=...")
-    if name not in _registered and name in BUILT_IN:
+    if name in BUILT_IN:
+        # Even if it is registered: another thread may be halfway through its module, and this waits for the rest.
         import_module(f"expandercs.decoders.{BUILT_IN[name]}")
     if name not in _registered:
         raise ValueError(f"there is no decoder {name!r}; {suggestion(name, names())}")

@@ -103,11 +103,8 @@ def learn_prior(A: Any, y: Any, *, noise: Noise, nonnegative: bool = False, seed
         raise ValueError("y must have a column for each of several runs, but it has only one")
     problems = []
     for readings in measurements.T:
-        rows = np.flatnonzero(~np.ma.getmaskarray(readings))
-        problem = request.problem(np.asarray(readings)[rows])
-        if len(rows) < len(readings):
-            problem = replace(problem, A=request.A.with_rows(rows), noise_model=noise.for_rows(rows))
-        problems.append(problem)
+        run, rows = request.for_rows_read(readings)
+        problems.append(run.problem(np.asarray(readings)[rows]))
     if reason := request.decoder.refusal(problems[0]):
         raise registry.Unsupported(f"a prior is for the decoder sampler, which cannot serve this problem: {reason}")
     return learn(problems, noise, whole_number("seed", seed))

@@ -66,10 +66,17 @@ class Request:
         settings = self.model, self.nonnegative, self.noise, self.noise_norm
         return Problem(self.A, y, *settings, float(precision), noise_model=self.noise_model)
 
-    def _without_missing(self, readings: np.ndarray) -> Recovery:
+    def for_rows_read(self, readings: np.ndarray) -> tuple["Request", np.ndarray]:
+        """The request without the rows whose readings are masked, and the rows that remain."""
         rows = np.flatnonzero(~np.ma.getmaskarray(readings))
+        if len(rows) == len(readings):
+            return self, rows
         noise_model = self.noise_model and self.noise_model.for_rows(rows)
-        result = replace(self, A=self.A.with_rows(rows), noise_model=noise_model).solve(np.asarray(readings)[rows])
+        return replace(self, A=self.A.with_rows(rows), noise_model=noise_model), rows
+
+    def _without_missing(self, readings: np.ndarray) -> Recovery:
+        request, rows = self.for_rows_read(readings)
+        result = request.solve(np.asarray(readings)[rows])
         dual = None if result.dual is None else np.bincount(rows, result.dual, len(readings))
         unexplained = None if result.unexplained is None else rows[result.unexplained]
         return replace(result, dual=dual, unexplained=unexplained, noise=_with_learned(self.noise_model, result.noise))

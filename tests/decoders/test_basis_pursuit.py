@@ -310,8 +310,24 @@ def test_a_smooth_picture_in_a_basis_is_solved_to_three_digits(monkeypatch):
     assert np.linalg.norm(result.x - picture) < 0.02 * np.linalg.norm(picture)
 
 
+def _blur(spread):
+    return np.exp(-(np.subtract.outer(np.arange(0, 300, 1.5), np.arange(300)) ** 2) / spread)
+
+
+@pytest.mark.parametrize("second", [7, 51, 121])
+def test_rows_that_are_only_nearly_dependent_keep_all_of_their_signal(second):
+    A = _blur(24)
+    assert np.linalg.cond(A) > 1e10
+    for first in range(0, 40, 2):
+        x = np.zeros(300)
+        x[[first, second]] = 1, -2
+        result = xcs.recover(A, A @ x, "l1", max_iterations=200)
+        assert result.converged
+        assert np.abs(result.x - x).max() < 1e-3
+
+
 def test_rows_whose_squares_underflow_are_harmless():
-    A = np.exp(-(np.subtract.outer(np.arange(0, 300, 1.5), np.arange(300)) ** 2) / 18)
+    A = _blur(18)
     for first in range(5):
         y = A[:, first] - 2 * A[:, 7]
         assert xcs.recover(A, y, "l1", max_iterations=200).residual < 1e-3

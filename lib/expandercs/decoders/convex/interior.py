@@ -24,12 +24,22 @@ _ACCURACY = 1e-8
 _MOST_ITERATIONS = 100
 _PATIENCE = 3
 _STEP_SHARE = 0.99
+# Trimming a smaller share from y changes nothing.
+_LEAST_TRIM = 1e-13
 
 
 def interior_point(program: Program) -> Candidate:
     """The best point on the way to the analytic centre of the set of minimisers."""
     form = _ConicForm(program)
-    point = form.starting_point()
+    answer = _follow_path(form, form.starting_point(trim=True))
+    if program.exact and not program.solved_by(answer) and program.misfit(program.y - form.b) > _LEAST_TRIM:
+        # The rows may be only nearly dependent, as a blur's are. What was trimmed is then signal, and not rounding.
+        return _follow_path(form, form.starting_point(trim=False))
+    return answer
+
+
+def _follow_path(form: "_ConicForm", point: "_Point") -> Candidate:
+    program = form.program
     goal = min(program.tolerance, max(_ACCURACY, program.problem.precision))
     best, idle = None, 0
     for _ in range(_MOST_ITERATIONS):
@@ -124,7 +134,7 @@ class _ConicForm:
         bordered[-1, :-1], bordered[-1, -1] = sides * tops, diagonal[self.noise_tops].sum() + tops @ tops
         return bordered
 
-    def starting_point(self) -> _Point:
+    def starting_point(self, trim: bool) -> _Point:
         """The least-norm solution and u = 0, both moved well inside the cones."""
         program, norm = self.program, self.norm
         x, residual, ray = _least_norm(self, program.column_lengths**-2, program.y)
@@ -134,7 +144,7 @@ class _ConicForm:
             program.stop_if_infeasible(ray, self.A.adjoint_product(ray))
         if program.exact:
             # Dependent rows can disagree by rounding, which would send u to infinity.
-            self.b = program.y - residual
+            self.b = program.y - residual if trim else program.y
         p, q, u = np.zeros(self.tops[-1]), np.zeros(self.tops[-1]), np.zeros(len(self.b))
         floor = norm.spread(0.5 * norm.weights / np.sqrt(norm.sizes))[: len(self.bounded)]
         typical = np.abs(x).mean()

@@ -1,7 +1,7 @@
 # One rule for each decoder, and `measure` for trials that run none. A job runs one chunk of an experiment's cells.
 for decoder in (*pipeline.decoders, MEASURE):
     rule_name = MEASURE if decoder == MEASURE else f"decode_{decoder.replace('-', '_')}"
-    chunk = chunk_of(decoder)
+    chunk = pipeline.trial_rules[rule_name] = chunk_of(decoder)
 
     rule:
         name:

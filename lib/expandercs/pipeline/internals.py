@@ -56,6 +56,30 @@ class Internals:
         """Of all jobs behind the targets, whether they had to run or not."""
         return sorted(Path(path) for job in self._workflow.dag.jobs for path in job.output)
 
+    def jobs_to_run(self) -> list[tuple[str, Any]]:
+        """The rule's name and the wildcards of each. A dry run has marked them all as finished by its end."""
+        return [(job.rule.name, job.wildcards) for job in self._workflow.dag.needrun_jobs(exclude_finished=False)]
+
+    def local_cores(self) -> int | None:
+        """The lower of --cores and `machine_cores`. None on a cluster, which a dry run shows only by its --jobs."""
+        workflow = self._workflow
+        if not self.is_local() or (workflow.dryrun and workflow.resource_settings.nodes is not None):
+            return None
+        limits = workflow.global_resources
+        return min(limits[name].value for name in ("_cores", "machine_cores") if limits[name].value)
+
+    def below_job_table(self, lines: Callable[[], list[str]]) -> None:
+        """`onstart` is not called in a dry run, which is where people look before a long one."""
+        workflow = self._workflow
+        original = workflow.dag.stats
+
+        def stats() -> tuple[str, dict[str, int]]:
+            table, counts = original()
+            more = [] if workflow.touch else lines()
+            return "\n".join([table, *more, ""]) if more else table, counts
+
+        workflow.dag.stats = stats
+
     def default_resource(self, name: str, wildcards: Any, **context: Any) -> Any:
         """The value from --default-resources, which a rule's own would replace."""
         default = self._workflow.resource_settings._parsed_default_resources.get(name)

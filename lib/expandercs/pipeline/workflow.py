@@ -16,9 +16,10 @@ from expandercs.experiments import receipts
 from expandercs.experiments.config import resolve
 from expandercs.experiments.config_file import read_config
 from expandercs.pipeline.fingerprint import Symbol, fingerprint
+from expandercs.pipeline.forecast import forecast
 from expandercs.pipeline.internals import Internals, quote_interpreter
 from expandercs.pipeline.launch import pipeline_folder
-from expandercs.pipeline.plan import Cost, Plan
+from expandercs.pipeline.plan import Chunk, Cost, Plan
 from expandercs.pipeline.progress import ShortProgress, summary
 from expandercs.pipeline.records import Records
 from expandercs.pipeline.resources import resources, usable_memory_mb
@@ -40,6 +41,8 @@ class Pipeline:
         except ValueError as error:
             raise WorkflowError(str(error)) from None
         self.decoders = registry.names()
+        # For each rule that runs trials, the chunk of a job with given wildcards.
+        self.trial_rules: dict[str, Callable[[Any], Chunk]] = {}
         self.prefixed = snakemake.prefixed
         self.download_attempt = cache(self._download_attempt)
         self._results = self.prefixed(f"results/{self.plan.config.scale}")
@@ -64,6 +67,8 @@ class Pipeline:
             # However many --cores are given, jobs get no more cores and memory than there are.
             memory = {} if snakemake.is_module else {"mem_mb": usable_memory_mb()}
             snakemake.limit_local_jobs({"machine_cores": usable_cores(), **memory})
+        if not snakemake.is_module:
+            snakemake.below_job_table(self._forecast)
         if snakemake.runs_jobs() and not snakemake.is_module:
             clear_up_after_killed_runs(Path(self._results))
             mark_this_run(snakemake.is_local())
@@ -71,6 +76,12 @@ class Pipeline:
             if snakemake.is_local():
                 snakemake.lift_rate_limit()
                 snakemake.fork_scripts()
+
+    def _forecast(self) -> list[str]:
+        snakemake, rules = self._snakemake, self.trial_rules
+        chunks = [rules[rule](wildcards) for rule, wildcards in snakemake.jobs_to_run() if rule in rules]
+        guessed = [name for name in self.plan.config.custom if not self.plan.settings(name)["seconds"]]
+        return forecast([(chunk.experiment, chunk.cost) for chunk in chunks], snakemake.local_cores(), guessed)
 
     def code(self, script: str, *symbols: Iterable[Symbol], text: str = "") -> str:
         """A hash of all that a script in workflow/scripts/ can reach, of what it calls by name, and of `text`."""

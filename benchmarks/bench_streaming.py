@@ -32,14 +32,13 @@ def l0_problem(n: int) -> tuple[Any, np.ndarray, np.ndarray]:
     return A, x, A @ x
 
 
-def decode_with_l0(n: int) -> float:
-    """The seconds that `recover` took. It raises unless the answer is the signal."""
+def l0_call(n: int) -> Callable[[], Any]:
     A, x, y = l0_problem(n)
     result = xcs.recover(A, y, "l0")
     support = np.flatnonzero(x)
     if not (result.converged and np.array_equal(result.indices, support) and np.allclose(result.values, x[support])):
         raise RuntimeError(f"l0 missed the signal at n = {n}")
-    return result.seconds
+    return partial(xcs.recover, A, y, "l0")
 
 
 def l0_speed() -> Iterator[Comparison]:
@@ -47,11 +46,11 @@ def l0_speed() -> Iterator[Comparison]:
     products = (partial(stored.T.dot, y) for stored in (A.tocsc(), A.tocsr()))
     ours, *product = race(partial(xcs.recover, A, y, "l0"), *products)
     remark = f"{ours / min(product):.1f}× the time of one SciPy Aᵀy"
-    yield Comparison("`l0`, n = 2²²", ours, peak_mb=peak_mb(decode_with_l0, 2**22), remark=remark)
+    yield Comparison("`l0`, n = 2²²", ours, peak_mb=peak_mb(l0_call, 2**22), remark=remark)
 
-    small, large = decode_with_l0(2**22), decode_with_l0(2**26)
+    small, large = race(l0_call(2**22), l0_call(2**26), repeats=5, budget=30, warm=False)
     remark = f"{large / small:.0f}× the time at n = 2²²"
-    yield Comparison("`l0`, n = 2²⁶", large, peak_mb=peak_mb(decode_with_l0, 2**26), remark=remark)
+    yield Comparison("`l0`, n = 2²⁶", large, peak_mb=peak_mb(l0_call, 2**26), remark=remark)
 
 
 def bittest_call(n: int) -> Callable[[], Any]:

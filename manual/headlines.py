@@ -1,4 +1,4 @@
-"""The generated sentences of the README."""
+"""The README's sentences on the published run."""
 
 from manual.run import numbers
 

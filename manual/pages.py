@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from expandercs.atomic import atomic_path
-from manual import CHECKOUT, DOCS, headlines, results, verdicts
+from manual import CHECKOUT, DOCS, headlines, results, speeds, verdicts
 
 PAGES = (CHECKOUT / "README.md", *sorted(DOCS.rglob("*.md")))
-_WRITERS = {"headlines": headlines, "results": results, "verdicts": verdicts}
+_WRITERS = {"headlines": headlines, "results": results, "speeds": speeds, "verdicts": verdicts}
 _PART = re.compile(r"(<!-- generated: (\w+)\.(\w+)((?: \w+)*) -->).*?(<!-- end -->)", re.DOTALL)
 
 

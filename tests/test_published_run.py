@@ -9,7 +9,7 @@ import pytest
 import manual.run
 from claim_controls import uncontrolled
 from expandercs.experiments import catalog
-from manual import DOCS, RUN
+from manual import DOCS, RUN, speeds
 from manual.pages import PAGES, regenerated
 from manual.run import about, numbers
 
@@ -24,6 +24,19 @@ def test_a_changed_table_is_noticed(tmp_path, monkeypatch):
     claims = manual.run.RUN / "claims.tsv"
     claims.write_text(claims.read_text(encoding="utf-8").replace("\tholds\t", "\tfails\t", 1), encoding="utf-8")
     assert regenerated(DOCS / "claims.md") != (DOCS / "claims.md").read_text(encoding="utf-8")
+
+
+def test_the_readme_follows_the_benchmarks(tmp_path, monkeypatch):
+    page = tmp_path / "benchmarks.md"
+    monkeypatch.setattr(speeds, "PAGE", page)
+    table = "| Benchmark | Peer | Ours |\n|---|---|---|\n| `l0`, n = 2²⁶ |  | {} |\n"
+    other, streaming = "## Other (`other`)\n\n" + table.format("1 s"), "## Fast (`streaming`)\n\n" + table.format("9 s")
+    page.write_text(other + streaming + "| `bittest`, k = 1000, n = 2⁴⁰ |  | 7 ms |\n", encoding="utf-8")
+    assert speeds.huge_signals() == "`l0` decodes n = 2²⁶ in 9 s, and `bittest` 1000 nonzeros at n = 2⁴⁰ in 7 ms"
+
+    page.write_text(other + streaming, encoding="utf-8")
+    with pytest.raises(ValueError, match=r"0 rows with '`bittest`.* under streaming"):
+        speeds.huge_signals()
 
 
 def test_each_row_of_a_summary_is_its_own_row_of_the_table():

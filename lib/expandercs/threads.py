@@ -12,11 +12,13 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numba
+
+from expandercs.blas import one_blas_thread
 
 # Waking a thread costs about as much as this many operations on array elements.
 _WORK_PER_THREAD = 150_000
@@ -141,43 +143,3 @@ def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Gener
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
-
-
-class _BlasLimit:
-    """The limit holds for the whole process, so the first to enter sets it and the last to leave lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._holders = threading.Lock(), 0
-        self._before: list[tuple[Any, int]] = []
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._holders:
-                self._before = [(blas, count) for blas in _blas() if (count := blas.get_num_threads()) != 1]
-                for blas, _ in self._before:
-                    blas.set_num_threads(1)
-            self._holders += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._holders -= 1
-            if not self._holders:
-                for blas, count in self._before:
-                    blas.set_num_threads(count)
-
-
-_blas_limit = _BlasLimit()
-
-
-def one_blas_thread() -> AbstractContextManager[None]:
-    """BLAS rounds differently with more threads, which compete with ours and slow down small factorisations."""
-    return _blas_limit
-
-
-@functools.cache
-def _blas() -> list[Any]:
-    # SciPy brings its own BLAS, which must be loaded to be found.
-    import scipy.linalg  # noqa: F401
-    from threadpoolctl import ThreadpoolController
-
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)

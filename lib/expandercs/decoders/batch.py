@@ -7,12 +7,12 @@ from dataclasses import replace
 from statistics import median
 from typing import Any
 
+from expandercs.blas import one_blas_thread
 from expandercs.decoders.problem import Recovery
-from expandercs.decoders.registry import BUILT_IN
 from expandercs.decoders.request import Request
 from expandercs.sensing.dense import DenseMatrix
 from expandercs.sensing.lockstep import in_lockstep
-from expandercs.threads import in_order, one_blas_thread, thread_count
+from expandercs.threads import in_order, thread_count
 
 # A longer signal keeps the cores busy by itself, and one for each core would take too much memory.
 _LONGEST_SHARED = 2**21
@@ -29,7 +29,7 @@ def solve_each(request: Request, solve: Callable[[Any], Recovery], columns: Any)
     A result's `seconds` is its share of the wall time, so that they add up.
     """
     A = request.A
-    if len(columns) == 1 or A.shape[1] > _LONGEST_SHARED or not _all_our_code(request):
+    if len(columns) == 1 or A.shape[1] > _LONGEST_SHARED or not (A.reentrant and request.all_our_code):
         yield from map(solve, columns)
     elif isinstance(A, DenseMatrix) and A.array.size >= _LEAST_LOCKSTEP_ENTRIES:
         groups = -(-len(columns) // min(_LARGEST_GROUP, max(_GROUP_ENTRIES // A.shape[1], 8)))
@@ -62,10 +62,3 @@ def _tiny(solve: Callable[[Any], Recovery], columns: Any) -> Iterator[Recovery]:
             if len(times) == _PROBES and median(times) > _QUICK_SECONDS:
                 break
     yield from _side_by_side(solve, columns[len(times) :])
-
-
-def _all_our_code(request: Request) -> bool:
-    """A user's operator, decoder, model or callback may not expect calls from several threads."""
-    own_model = request.model is None or type(request.model).__module__.startswith("expandercs.")
-    callbacks = any(map(callable, request.options.values()))
-    return request.A.reentrant and request.decoder.name in BUILT_IN and own_model and not callbacks

@@ -13,7 +13,7 @@ from expandercs.threads import abandoned, cpu_seconds
 # An answer fits when its misfit exceeds the noise bound by at most this share of ‖y‖.
 FIT_TOLERANCE = 1e-6
 # On a longer vector BLAS wakes its threads, which takes longer than the sum and changes its rounding.
-LONGEST_DOT = 10_000
+_LONGEST_DOT = 10_000
 
 STATUSES = {
     "converged": "the answer fits the measurements and meets the decoder's own criterion",
@@ -33,9 +33,9 @@ def norm(vector: np.ndarray, p: int = 2) -> float:
     """The ℓ1 or ℓ2 norm, without the checks that make NumPy's slow on a short vector."""
     if p == 1:
         return float(np.abs(vector).sum())
-    if len(vector) <= LONGEST_DOT:
+    if len(vector) <= _LONGEST_DOT:
         return math.sqrt(vector.dot(vector))
-    pieces = (vector[first : first + LONGEST_DOT] for first in range(0, len(vector), LONGEST_DOT))
+    pieces = (vector[first : first + _LONGEST_DOT] for first in range(0, len(vector), _LONGEST_DOT))
     return math.sqrt(sum(piece.dot(piece) for piece in pieces))
 
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from expandercs import highs
+from expandercs.blas import resting_blas
 from expandercs.decoders import registry
 from expandercs.decoders.counts import with_exact_counts
 from expandercs.decoders.problem import STATUSES, Estimate, Problem, Recovery, norm
@@ -37,10 +39,19 @@ class Request:
     synthesise: Callable[[np.ndarray], np.ndarray] | None
     names: tuple[Any, ...] | None
 
+    @property
+    def all_our_code(self) -> bool:
+        """A user's decoder, model or callback may not expect calls from several threads, and may need those of BLAS."""
+        own_model = self.model is None or type(self.model).__module__.startswith("expandercs.")
+        return self.decoder.name in registry.BUILT_IN and own_model and not any(map(callable, self.options.values()))
+
     def solve(self, readings: np.ndarray) -> Recovery:
         if isinstance(readings, np.ma.MaskedArray) and np.ma.is_masked(readings):
             return self._without_missing(readings)
-        readings = np.asarray(readings)
+        with resting_blas() if not self.A.uses_blas and self.all_our_code else nullcontext():
+            return self._solve(np.asarray(readings))
+
+    def _solve(self, readings: np.ndarray) -> Recovery:
         problem = self.problem(readings)
         if reason := self.decoder.refusal(problem):
             able = ", ".join(registry.serving(problem)) or "none"

@@ -37,6 +37,7 @@ class Basis(Matrix):
     """
 
     reentrant = True
+    uses_blas = False
 
     def __init__(self, name: str, shape: int | tuple[int, ...], levels: int | None = None) -> None:
         if not isinstance(name, str) or name not in ("dct", *wavelet_names()):
@@ -99,6 +100,7 @@ class InBasis(Matrix):
         super().__init__((A.shape[0], synthesis.shape[1]))
         self._A, self._synthesis = A, synthesis
         self.reentrant = A.reentrant and synthesis.reentrant
+        self.uses_blas = A.uses_blas or synthesis.uses_blas
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         return self._A.forward(self._synthesis.forward(x))

@@ -19,6 +19,7 @@ class BitTests(Matrix):
     """
 
     reentrant = True
+    uses_blas = False
 
     def __init__(self, buckets: int, n: int, d: int = 4, seed: int = 0, explicit: bool = False) -> None:
         if explicit and seed:

@@ -17,7 +17,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from expandercs.threads import Item, Result, Worker, one_blas_thread, thread_count, working
+from expandercs.blas import one_blas_thread
+from expandercs.threads import Item, Result, Worker, thread_count, working
 
 _IDLE_SECONDS = 1.0
 

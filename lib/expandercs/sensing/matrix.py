@@ -20,6 +20,8 @@ class Matrix(LinearOperator):
 
     # Whether several threads may make products at once.
     reentrant = False
+    # Whether products may go through BLAS, and so gain from its threads.
+    uses_blas = True
 
     def __init__(self, shape: tuple[int, int]) -> None:
         super().__init__(np.dtype(np.float64), shape)
@@ -101,7 +103,8 @@ class OperatorMatrix(Matrix):
 class _SomeRows(Matrix):
     def __init__(self, whole: Matrix, rows: np.ndarray) -> None:
         super().__init__((len(rows), whole.shape[1]))
-        self._whole, self._rows, self.reentrant = whole, rows, whole.reentrant
+        self._whole, self._rows = whole, rows
+        self.reentrant, self.uses_blas = whole.reentrant, whole.uses_blas
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         return self._whole.forward(x)[self._rows]

@@ -23,6 +23,7 @@ class SparseMatrix(Matrix):
     """
 
     reentrant = True
+    uses_blas = False
 
     def __init__(
         self,

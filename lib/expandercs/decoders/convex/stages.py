@@ -1,10 +1,10 @@
 """Which method works on a program, and for how long."""
 
-from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 
+from expandercs.blas import factoring
 from expandercs.decoders.convex.descent import can_descend, descent
 from expandercs.decoders.convex.first_order import first_order
 from expandercs.decoders.convex.interior import interior_point
@@ -14,18 +14,15 @@ from expandercs.decoders.convex.tall import only_fit
 from expandercs.decoders.convex.working_set import working_set
 from expandercs.decoders.fitting.refit import nearest_fit
 from expandercs.decoders.fitting.units import without_units
-from expandercs.decoders.problem import LONGEST_DOT, Problem
+from expandercs.decoders.problem import Problem
 from expandercs.sensing.matrix import Matrix
 from expandercs.sensing.sparse import SparseMatrix
-from expandercs.threads import one_blas_thread
 
 # The interior-point method stores an m × m matrix, and a copy of A unless it is sparse.
 _MOST_FACTORED_ROWS = 5000
 _MOST_COPIED_ENTRIES = 2**26
 # Nanoseconds that descent may take in any case, since the interior-point method's overhead is as large.
 _LEAST_DESCENT = 2e6
-# Waking BLAS's threads takes longer than factoring so small a matrix.
-_MOST_ROWS_ON_ONE_THREAD = 1000
 
 
 def solve(program: Program) -> tuple[Candidate, str]:
@@ -46,12 +43,9 @@ def _nearest(problem: Problem, start: np.ndarray) -> np.ndarray:
 
 def _in_turn(program: Program) -> Candidate:
     program.check_time()
-    # On a sparse matrix BLAS only takes dot products here, and would wake its threads for each long one.
-    long_dots = isinstance(program.A, SparseMatrix) and max(program.A.shape) > LONGEST_DOT
-    with one_blas_thread() if long_dots else nullcontext():
-        if answer := _cheaply(program):
-            return answer
-    with one_blas_thread() if len(program.y) <= _MOST_ROWS_ON_ONE_THREAD else nullcontext():
+    if answer := _cheaply(program):
+        return answer
+    with factoring(len(program.y)):
         answer = interior_point(program)
     if program.solved_by(answer):
         return answer

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from expandercs.blas import factoring
 from expandercs.decoders.convex.program import Candidate, Program
 
 _MOST_COLUMNS = 1000
@@ -20,7 +21,8 @@ def only_fit(program: Program) -> Candidate | None:
         return None
     program.begin_iteration()
     lengths = program.column_lengths
-    left, values, right = np.linalg.svd(A.toarray() / lengths, full_matrices=False)
+    with factoring(m):
+        left, values, right = np.linalg.svd(A.toarray() / lengths, full_matrices=False)
     rank = np.count_nonzero(values > _RANK_TOLERANCE * values[0])
     left, values, right = left[:, :rank], values[:rank], right[:rank]
     outside = y - left @ (y @ left)

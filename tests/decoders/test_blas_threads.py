@@ -58,6 +58,21 @@ def test_an_answer_has_the_same_bits_on_any_number_of_threads_and_in_a_batch(dec
     assert np.array_equal(alone.x, on_one.x) and np.array_equal(alone.x, batch.x[:, 0])
 
 
+def test_a_scene_has_the_same_bits_on_any_number_of_threads_and_frame_by_frame():
+    rng, shape = np.random.default_rng(0), (150, LONG // 150)
+    frames = rng.uniform(0, 0.5, shape) + rng.normal(0, 0.005, (4, *shape))
+    for t, frame in enumerate(frames):
+        frame[50:70, 60 * t : 60 * t + 15] += 0.4
+    A = xcs.expander(LONG // 4, LONG)
+    y = A @ frames.reshape(len(frames), -1).T
+    scene = xcs.subtract_background(A, y, shape)
+    with threadpool_limits(1, "blas"):
+        on_one = xcs.subtract_background(A, y, shape)
+    assert np.array_equal(scene.background, on_one.background)
+    first = scene[0]
+    assert len(first.indices) == 300 and np.array_equal(first.x, next(iter(scene)).x)
+
+
 @pytest.mark.parametrize(
     ("kind", "threads"),
     [("sparse", 1), ("masked", 1), ("basis", 1), ("dense", 3), ("dense in a basis", 3), ("operator", 3)],

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from expandercs.blas import resting_blas
 from expandercs.checks import nonnegative_number, real_array
 from expandercs.decoders.problem import Recovery
 from expandercs.decoders.recovery import recover
@@ -60,6 +61,7 @@ def subtract_background(A: Any, y: Any, shape: Sequence[int], threshold: float =
 class Scene:
     """A clip's background, and its frames' foregrounds. These are decoded on demand, on every core and in order."""
 
+    @resting_blas()
     def __init__(self, A: Any, y: Any, shape: Sequence[int], threshold: float) -> None:
         self._A, self._y, self.model = as_matrix(A), real_array("y", y), Clusters(shape)
         self.threshold = nonnegative_number("threshold", threshold)
@@ -88,6 +90,7 @@ class Scene:
     def __iter__(self) -> Iterator[Recovery]:
         return in_order(self.__getitem__, range(len(self)))
 
+    @resting_blas()
     def __getitem__(self, frame: int) -> Recovery:
         """Decode the foreground and refit the light in turn, until the light stays."""
         started, sweeps = time.perf_counter(), 0

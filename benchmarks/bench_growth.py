@@ -2,19 +2,21 @@
 
 The stated growth is 10, times the growth of any logarithm in the decoder's stated complexity, times that of the
 iteration count if it states the cost of an iteration. The larger problem also outgrows the processor's caches. CPU time
-keeps threads from hiding growth. Allocated memory is the peak of the arrays that one call makes.
+keeps threads from hiding growth, and is the least of nine calls, with the sizes in turn. Allocated memory is the peak
+of the arrays that one call makes.
 """
 
 import math
 import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import expandercs as xcs
+from benchmarks.harness import race
 from benchmarks.table import duration
 from expandercs.decoders.registry import BUILT_IN
 from expandercs.sensing.bit_tests import BitTests
@@ -24,7 +26,6 @@ TITLE = "Growth with n"
 USUAL_N = 2**16
 BLOCK = 8
 COLUMNS_PER_NONZERO = 128
-REPEATS = 2
 
 # These serve noise models and images, which this problem is not.
 LEFT_OUT = ("sampler", "pnp")
@@ -32,8 +33,8 @@ LEFT_OUT = ("sampler", "pnp")
 WHOLE_RUN = ("l0", "minmax", "bittest", "auto")
 
 
-class Cost(NamedTuple):
-    seconds: float
+class Case(NamedTuple):
+    call: Callable[[], xcs.Recovery]
     megabytes: float
     iterations: int
     recovered: bool
@@ -41,14 +42,14 @@ class Cost(NamedTuple):
 
 def run() -> Iterator[dict[str, str]]:
     for decoder in (name for name in BUILT_IN if name not in LEFT_OUT):
-        with threadpool_limits(1):
-            usual, large = cost(decoder, USUAL_N), cost(decoder, 10 * USUAL_N)
+        usual, large = case(decoder, USUAL_N), case(decoder, 10 * USUAL_N)
+        short, long = race(usual.call, large.call, budget=math.inf, warm=False, clock=time.process_time)
         size = 10 * logarithm(decoder, 10 * USUAL_N) / logarithm(decoder, USUAL_N)
         iterations = 1.0 if decoder in WHOLE_RUN else max(1.0, large.iterations / max(usual.iterations, 1))
         yield {
             "Decoder": f"`{decoder}`",
-            "CPU time at 10 n": duration(large.seconds),
-            "Growth of time": f"{large.seconds / usual.seconds:.1f}",
+            "CPU time at 10 n": duration(long),
+            "Growth of time": f"{long / short:.1f}",
             "Stated growth": f"{size * iterations:.1f}",
             "Allocated MB at 10 n": f"{large.megabytes:.0f}",
             "Growth of allocation": f"{large.megabytes / usual.megabytes:.1f}",
@@ -62,25 +63,17 @@ def logarithm(decoder: str, n: int) -> float:
     return {"l0": log_k, "minmax": log_k, "auto": log_k, "ssmp": log_n, "bittest": log_n * log_k}.get(decoder, 1.0)
 
 
-def cost(decoder: str, n: int) -> Cost:
+def case(decoder: str, n: int) -> Case:
     k = n // COLUMNS_PER_NONZERO
     x = block_signal(n, BLOCK, k // BLOCK, np.random.default_rng(0), "uniform")
     A = BitTests(2 * k, n) if decoder == "bittest" else xcs.expander(n // 4, n, 9)
-    y, model = A @ x, xcs.Blocks(n, BLOCK, k // BLOCK)
+    call = partial(xcs.recover, A, A @ x, decoder, model=xcs.Blocks(n, BLOCK, k // BLOCK))
     # The stored matrix is input, and counts at neither size.
     getattr(A, "neighbors", None), getattr(A, "pointers", None)
-
-    def call() -> xcs.Recovery:
-        return xcs.recover(A, y, decoder, model=model)
-
-    seconds = []
-    for _ in range(REPEATS):
-        started = time.process_time()
-        result = call()
-        seconds.append(time.process_time() - started)
+    result = call()
     tracemalloc.start()
     call()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     recovered = result.converged and np.linalg.norm(result.x - x) <= 1e-4 * np.linalg.norm(x)
-    return Cost(min(seconds), peak / 1e6, result.iterations, bool(recovered))
+    return Case(call, peak / 1e6, result.iterations, bool(recovered))

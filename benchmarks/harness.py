@@ -27,8 +27,14 @@ class Comparison:
     remark: str = ""
 
 
-def race(*calls: Callable[[], Any], repeats: int = 9, budget: float = 1.0, warm: bool = True) -> list[float]:
-    """Each call's shortest wall time over the same number of rounds, in which they take turns.
+def race(
+    *calls: Callable[[], Any],
+    repeats: int = 9,
+    budget: float = 1.0,
+    warm: bool = True,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
+    """Each call's shortest time over the same number of rounds, in which they take turns.
 
     The rounds end after `repeats`, or once they have taken `budget` seconds. An untimed round comes first, to compile
     and fill caches; `warm=False` leaves it out, for calls that have all run before.
@@ -37,16 +43,16 @@ def race(*calls: Callable[[], Any], repeats: int = 9, budget: float = 1.0, warm:
         call()
     shortest, end = [math.inf] * len(calls), time.perf_counter() + budget
     for _ in range(repeats):
-        shortest = [min(before, timed(call)[1]) for before, call in zip(shortest, calls, strict=True)]
+        shortest = [min(before, timed(call, clock)[1]) for before, call in zip(shortest, calls, strict=True)]
         if time.perf_counter() > end:
             break
     return shortest
 
 
-def timed(call: Callable[[], Any]) -> tuple[Any, float]:
-    """What one call returns, and its wall time."""
-    started = time.perf_counter()
-    return call(), time.perf_counter() - started
+def timed(call: Callable[[], Any], clock: Callable[[], float] = time.perf_counter) -> tuple[Any, float]:
+    """What one call returns, and its time: wall time, unless another clock is given."""
+    started = clock()
+    return call(), clock() - started
 
 
 def peak_mb(task: Callable[..., Any], *arguments: Any) -> float:

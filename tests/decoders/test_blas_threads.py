@@ -17,7 +17,9 @@ LONG = 48_000
 
 
 def blas_threads():
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    # SCS, which other tests load through cvxpy, brings a BLAS that is built without threads.
+    pools = [pool for pool in threadpool_info() if pool.get("threading_layer") != "disabled"]
+    return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
 
 
 @pytest.fixture(autouse=True)

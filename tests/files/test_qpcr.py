@@ -39,6 +39,11 @@ EXPORTS = {
     "lightcycler": "Experiment: x\nInclude\tPos\tCp\tGene\nTrue\tA1\t27.125\tN1\nTrue\tA2\t\tN1\nTrue\tB1\t31.5\tN1\n",
     "ariamx": "Well\tDye\tTarget\tCq (∆R)\nA1\tFAM\tN1\t27.125\nA2\tFAM\tN1\tNo Cq\nB1\tFAM\tN1\t31.5\nH9\t\t\t?\n",
     "rotor-gene": '"Analysis"\n"No.","Name","Ct","Rep. Ct","Gene"\n1,A1,27.125,27,N1\n2,A2,,,N1\n3,B1,31.5,31.4,N1\n',
+    "realplex": "Pos;Ct SYBR;Ct Mean SYBR;Ct Dev. SYBR;Target\nA1;27.125;27.2;0.1;N1\nA2;-;;;N1\nB1;31.5;31.4;0.1;N1\n",
+    "icycler": "Well,Gene,Threshold Cycle ( C(t) ),C(t) Mean\nA01,N1,27.125,27.2\nA02,N1,N/A,0\nB01,N1,31.5,31.4\n",
+    "rows and columns": "Gene,Col,Row,Cq\nN1,1.0,B,31.5\nN1,02,a,0\nN1,1,A,27.125\n",
+    "wells under another heading": "Method;Ct\n\nTube;Gene;Ct\nA1;N1;27,125\nA2;N1;0\nB1;N1;31,5\n",
+    "wells after the values": "Cq,Gene,Location\n31.5,N1,B1\n27.125,N1,A1\nNo Cq,N1,A2\n",
     "own headings": "Pool;Gene;Ct SD;N1 Ct (mean);delta Ct\nA1;N1;0,1;27,125;7,5\nA2;N1;;0;\nB1;N1;0,2;31,5;9\n",
     "by hand": 'pool,assay,ct\n"b1",N1,"31,5"\na 2,N1,>40\nA1,N1, 27.125\n',
 }
@@ -144,8 +149,46 @@ def test_any_kind_of_space_is_a_space(read):
         assert read(content.replace(" ", space), target=f"N{space}gene") == [20, np.inf, None]
 
 
+@pytest.mark.parametrize("negative", ["999", "9999,0", "inf", "∞", "≥40", "40+", "\u2013", "\u2014", "None", "NULL"])
+def test_spellings_of_a_negative(read, negative):
+    assert read(f"Well;N1 Ct\nA1;27,125\nA2;{negative}\nB1;31,5\n") == CT
+
+
+def test_a_well_that_is_not_ticked_under_inc_is_left_out(read):
+    assert read("Inc\tPos\tCP\nTrue\tA1\t27.125\nFalse\tA2\t22.1\nTrue\tB1\t31.5\n") == [27.125, None, 31.5]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",1,2,3\nA,27.125,Undetermined,20\nB,31.5,,\n",
+        "Run 7\n\nCt;01;02;03;\nB;31,5;0;0;\nA;27,125;0;0;\n\nThreshold;0,2\n",
+        '"1","2","3"\n"A",27.125,NA,20\n"B",31.5,NA,NA\n',
+        "\t\t1\t2\t3\n\ta\t27.125\tNo Ct\t\n\tb\t31.5\t\t\n",
+    ],
+)
+def test_a_grid_in_the_shape_of_the_plate(read, content):
+    assert read(content) == CT
+
+
+@pytest.mark.parametrize("footer", ["Slope,-3.3,cycles/log decade\nR^2,0.99\n", "Analysis Type,Singleplex,,\n"])
+def test_a_footer_holds_no_wells(tmp_path, footer):
+    (tmp_path / "run.csv").write_text(f"Well,Sample,Detector,Ct\n1,a,N1,27.125\n2,b,N1,\n3,c,N1,31.5\n{footer}")
+    assert read_export(tmp_path / "run.csv").ct_in_order().tolist() == CT
+
+
+@pytest.mark.parametrize("content", ["Ct\n27.125\n0\n31.5\n", "t;Ct-Wert\nC1;27,125\nC2;0\nC3;31,5\n"])
+def test_cycles_that_are_taken_for_amounts_get_a_note(tmp_path, caplog, content):
+    (tmp_path / "y.csv").write_text(content)
+    with caplog.at_level("INFO", "expandercs"):
+        assert not is_export(tmp_path / "y.csv")
+    assert "if they are cycle thresholds, give --ct" in caplog.text
+    assert read_export(tmp_path / "y.csv").ct_in_order().tolist() == CT
+
+
 def test_lists_without_a_usual_header(read, tmp_path):
     assert read("A1,27.125\nA2,No Ct\nB1,31.5\n") == CT
+    assert read("Probe,Platz,Ct\nx,A1,27.125\ny,A2,No Ct\nz,B1,31.5\n", ["x", "y", "z"]) == CT
     assert read("Well;N1;RP\nA1;27,125;20\nA2;0;20\nB1;31,5;20\n", column="N1") == CT
     for content in ("27,125\nUndetermined\n31,5\n", "Ct\n27.125\nNo Ct\n31.5\n"):
         (tmp_path / "ct.txt").write_text(content)
@@ -175,6 +218,13 @@ def test_lists_without_a_usual_header(read, tmp_path):
         ("Well,N1,RP\nA1,20,21\n", {}, "--column NAME"),
         ("Well,Ct,Amp Status\nA1,20.5,Amp\nA2,40,No Amp\nB1,40,No Amp\n", {}, "give --ct-cutoff 40"),
         ("Well,Ct\n", {}, "no wells"),
+        ("Well,HEX Ct,FAM Ct Mean\nA1,20.5,21.5\n", {}, "several columns of Ct: HEX Ct, FAM Ct Mean"),
+        ("Well,Ct\nA1,\nA2,999\nB1,20\n", {}, "line 2: the Ct is empty, and negatives read '999'"),
+        ("Well,Ct\nA1,-inf\nA2,20\nB1,20\n", {}, "line 2: the Ct is '-inf'"),
+        (",1,2,3\nA,27,125,0,0\nB,31,5,0,0\n", {}, "line 2 has more cells than the plate's 3 columns"),
+        (",1,2,3\nA,27.1\nB,31.5,0,0\n", {}, "no reading for the row A2"),
+        (",1,2,3\nA,27.1,0,0\nB,3l.5,0,0\n", {}, "line 3: '3l.5' is not a Ct"),
+        ("N1,1,2,3\nA,27.1,0,0\n\nRP,1,2,3\nA,20,20,20\n", {}, "a plate at line 1 and another at line 4"),
         ("Well,Ct,Omit\nA1,20,\nA2,20,bubble\nB1,20,\n", {}, "line 3: 'Omit' is 'bubble'; write yes or no"),
         ("Well,Ct,Include\nA1,20,x\nA2,20,\nB1,20,x\n", {}, "line 3: 'Include' is empty"),
     ],

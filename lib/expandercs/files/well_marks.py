@@ -1,4 +1,4 @@
-"""What an export says of a well beside a measured Ct: whether it is to be used, and how its reaction went."""
+"""What an export says of a well other than a measured Ct: whether it is to be used, and how its reaction went."""
 
 import math
 import re
@@ -8,13 +8,16 @@ from expandercs.files.numbers import is_not_detected
 
 # The headings of such columns.
 OMIT = r"omit(ted)?|excluded?|leave[ _]?out|ignored?"
-INCLUDE = r"included?"
+INCLUDE = r"inc(luded?)?"
 VERDICT = r"amp(lification)?[ _.]?status|call|result|status|c[tq] comment"
 
 # A spreadsheet that saves an export again translates TRUE and FALSE.
 _TICKED = re.compile(r"(?i)1([.,]0+)?|t(rue)?|y(es)?|x|checked|[✓✔]|wahr|ja|vrai|oui|verdade(i)?ro|s[iíì]|vero|waar")
 _UNTICKED = re.compile(r"(?i)0([.,]0+)?|f(alse)?|no?|unchecked|falsch|nein|faux|non|falso|onwaar|nee")
-_SILENT = re.compile(r"(?i)-*|nan|n/?a")
+_DASHES = r"[-−–—]+"
+_BLANK = re.compile(r"(?i)|nan|n/?a|<na>|none|null")
+# Fluidigm writes 999.
+_NEGATIVE = re.compile(rf"(?i)neg(ative)?|(>=?|≥) ?[\d.,]+|[3-5]\d\+|\+?(inf(inity)?|∞)|9{{3,}}([.,]0+)?|{_DASHES}")
 # Rotor-Gene gives no Ct to a curve that crosses the threshold more than once, and files it under NEG.
 _FAILED = re.compile(r"(?i)invalid|fail(ed|ure)?|error|.*\bmulti ct\b.*")
 _AMPLIFIED = re.compile(r"(?i)amp(lified)?|pos(itive)?|detected")
@@ -26,8 +29,17 @@ def tick(cell: str) -> bool | None:
     return True if _TICKED.fullmatch(cell) else False if _UNTICKED.fullmatch(cell) else None
 
 
+def is_blank(cell: str) -> bool:
+    return bool(_BLANK.fullmatch(cell))
+
+
 def is_silent(cell: str) -> bool:
-    return bool(_SILENT.fullmatch(cell))
+    return is_blank(cell) or bool(re.fullmatch(_DASHES, cell))
+
+
+def is_negative(cell: str) -> bool:
+    """Whether a cell in the place of a Ct says that the well never amplified."""
+    return is_not_detected(cell) or bool(_NEGATIVE.fullmatch(cell))
 
 
 def failed(verdict: str) -> bool:

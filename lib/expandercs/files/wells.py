@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from expandercs.files import well_marks
 from expandercs.files.delimited import Lines
 from expandercs.files.layout import Layout, note, shown
 from expandercs.files.named import Names, first_of_count, plain_name, shared_names
-from expandercs.files.numbers import is_missing, is_not_detected, parse
+from expandercs.files.numbers import is_missing, is_number, parse
 from expandercs.files.replicates import agreed_ct
 from expandercs.names import listed, positions
 
@@ -21,8 +22,8 @@ WELL = r"well[ _.]?(?:position|pos|id)|pos(?:ition)?|well"
 NAME = r"(?:sample|pool|well)[ _.]?name|(?:sample|pool)(?:[ _.]?id)?|name"
 _TARGET = r"(?:target|detector|gene|assay)(?:[ _.]?name)?|fluor|dye|reporter|channel"
 
-_NEGATIVE = re.compile(r"(?i)neg(ative)?|>=? ?[\d.,]+|-+")
-_BLANK = re.compile(r"(?i)|nan|n/?a")
+A_WELL = r"[A-P]\d\d?"
+_WELL_OR_NUMBER = re.compile(r"(?i)[a-z]{0,2} ?\d+")
 _ONE_RUN = "a file holds one run, and its genes or dyes need a column headed Target"
 
 
@@ -66,7 +67,7 @@ class Export:
 
     def ct_in_order(self, target: str | None = None, cutoff: float | None = None) -> np.ma.MaskedArray:
         """As `ct`, for every row of the target from the top down."""
-        used = self._of_target(list(range(len(self.rows))), target)
+        used = self._of_target(self._rows_of_wells(), target)
         kept, cts = self._trusted(used, cutoff)
         values = np.full(len(self.rows), np.nan)
         values[kept] = cts
@@ -87,8 +88,19 @@ class Export:
     def _cells(self, column: int) -> list[str]:
         return [cells[column] if column < len(cells) else "" for cells in self.rows]
 
+    def _rows_of_wells(self) -> list[int]:
+        """Without the lines of settings and statistics that instruments put below their wells."""
+        rows, cts = list(range(len(self.rows))), self._cells(self.ct_column)
+        for wells in map(self._cells, self._columns(WELL)):
+            if _WELL_OR_NUMBER.fullmatch(wells[0]):
+                read = [is_number(ct) or well_marks.is_negative(ct) for ct in cts]
+                others = [row for row in rows if not (_WELL_OR_NUMBER.fullmatch(wells[row]) or read[row])]
+                return self._without(rows, others, "what names no well and has no Ct")
+        return rows
+
     def _naming_columns(self) -> list[int]:
-        return self._columns(f"{WELL}|{NAME}") or [0] * (self.ct_column > 0)
+        first = [0] * (self.ct_column > 0)
+        return self._columns(f"{WELL}|{NAME}") or sorted({*first, *columns_of_wells(self.rows)})
 
     def _naming_column(self, pools: Names) -> int:
         """The column that holds most of the pools' names."""
@@ -146,11 +158,11 @@ class Export:
         """Those of the rows that the export does not itself put in doubt, and their Ct values."""
         for pattern, omits in ((well_marks.OMIT, True), (well_marks.INCLUDE, False)):
             for column in self._columns(pattern):
-                rows = self._without(rows, self._omitted(rows, column, omits), "that it marks as omitted")
+                rows = self._without(rows, self._omitted(rows, column, omits), "the wells that it marks as omitted")
         verdicts = {shown(self.header[column]): self._cells(column) for column in self._columns(well_marks.VERDICT)}
         for title, cells in verdicts.items():
             failed = [row for row in rows if well_marks.failed(cells[row])]
-            rows = self._without(rows, failed, f"that failed according to {title}")
+            rows = self._without(rows, failed, f"the wells that failed according to {title}")
         cts = dict(zip(rows, self._values(rows).tolist(), strict=True))
         if cutoff is None and (number := well_marks.number_for_negatives(list(cts.values()))):
             raise ValueError(
@@ -159,7 +171,7 @@ class Export:
             )
         for title, cells in verdicts.items():
             disputed = [row for row in rows if well_marks.contradicts(cells[row], cts[row], cutoff)]
-            rows = self._without(rows, disputed, f"whose {title} contradicts their Ct")
+            rows = self._without(rows, disputed, f"the wells whose {title} contradicts their Ct")
         return rows, [cts[row] for row in rows]
 
     def _by_pool(self, rows: list[int], cts: list[float], pool_of: list[str | None]) -> dict[str, list[float]]:
@@ -205,16 +217,16 @@ class Export:
                 raise ValueError(f"{self.lines.place(row)}: {shown(self.header[column])} is {found}; write yes or no")
         return [row for row in rows if ticks[row] == omits]
 
-    def _without(self, rows: list[int], dropped: list[int], reason: str) -> list[int]:
+    def _without(self, rows: list[int], dropped: list[int], what: str) -> list[int]:
         if dropped:
             lines = listed([self.lines.numbers[row] for row in dropped])
-            note(self.lines.path, f"left out the wells {reason}, on lines {lines}")
+            note(self.lines.path, f"left out {what}, on lines {lines}")
         return sorted(set(rows).difference(dropped))
 
     def _values(self, rows: list[int]) -> np.ndarray:
         cells = self._cells(self.ct_column)
         # Roche and Bio-Rad leave a negative's Ct blank or NaN. Beside a word for negatives, a blank is something else.
-        word = next((cell for cell in cells if is_not_detected(cell) or _NEGATIVE.fullmatch(cell)), None)
+        word = next((cell for cell in cells if well_marks.is_negative(cell)), None)
         values = np.array([self._value(row, word) for row in rows], dtype=np.float64)
         if spellings := list(dict.fromkeys(cells[row] for row in np.array(rows, dtype=int)[values == np.inf])):
             count = (values == np.inf).sum()
@@ -228,9 +240,9 @@ class Export:
         cell = self.rows[row][self.ct_column]
         # No Ct has thousands, so either mark is the decimal one.
         value = parse(cell.replace(",", ".")) if re.search(r"\d", cell) else np.nan
-        if value in (0, -1) or is_not_detected(cell) or _NEGATIVE.fullmatch(cell):
+        if value in (0, -1) or well_marks.is_negative(cell):
             return np.inf
-        if _BLANK.fullmatch(cell) and word_for_negatives is None:
+        if well_marks.is_blank(cell) and word_for_negatives is None:
             return np.inf
         if 0 < value <= _MOST_CYCLES:
             return value
@@ -250,6 +262,12 @@ class Export:
 def headed(header: list[str], pattern: str) -> list[int]:
     """The columns whose whole heading fits the pattern, in any case."""
     return [column for column, name in enumerate(header) if re.fullmatch(pattern, name, re.IGNORECASE)]
+
+
+def columns_of_wells(rows: list[list[str]]) -> list[int]:
+    """Under any heading, such as Tube. A single letter, as in C1, C2 and C3, may as well number something else."""
+    wells = ([cell for cell in cells if re.fullmatch(A_WELL, cell)] for cells in zip_longest(*rows, fillvalue=""))
+    return [at for at, found in enumerate(wells) if 2 * len(found) > len(rows) and len({well[0] for well in found}) > 1]
 
 
 def plain_spaces(text: str) -> str:

@@ -189,6 +189,7 @@ def test_cycles_that_are_taken_for_amounts_get_a_note(tmp_path, caplog, content)
 def test_lists_without_a_usual_header(read, tmp_path):
     assert read("A1,27.125\nA2,No Ct\nB1,31.5\n") == CT
     assert read("Probe,Platz,Ct\nx,A1,27.125\ny,A2,No Ct\nz,B1,31.5\n", ["x", "y", "z"]) == CT
+    assert read("A2,None\nA1,27.125\nB1,31.5\n") == CT
     assert read("Well;N1;RP\nA1;27,125;20\nA2;0;20\nB1;31,5;20\n", column="N1") == CT
     for content in ("27,125\nUndetermined\n31,5\n", "Ct\n27.125\nNo Ct\n31.5\n"):
         (tmp_path / "ct.txt").write_text(content)

@@ -20,7 +20,7 @@ from expandercs.files.layout import AUTOMATIC, Layout, note, shown
 from expandercs.files.packed import unpacked
 from expandercs.files.plate import grid_wells, join_row_and_column
 from expandercs.files.text import StrPath, read_bytes, read_text
-from expandercs.files.well_marks import is_negative
+from expandercs.files.well_marks import is_blank, is_negative
 from expandercs.files.wells import Export, headed, plain_spaces
 from expandercs.files.workbook import is_workbook, read_sheet, read_sheets
 from expandercs.names import listed
@@ -105,7 +105,8 @@ def _bare_list(lines: Lines, layout: Layout) -> Export:
         "\n" if lone else next(mark for mark in "\t;," if mark in "".join(lines.texts))
     )
     first = lines.head(1)[0]
-    if len(first) > 2 or not (re.fullmatch(r"[\d.,]+|(?i:nan|n/?a)", first[-1]) or is_negative(first[-1])):
+    ct = first[-1]
+    if len(first) > 2 or not ct or not (re.fullmatch(r"[\d.,]+", ct) or is_blank(ct) or is_negative(ct)):
         raise ValueError(f"{lines.path} has no column headed Ct, Cq or Cp; name the one to read with --column NAME")
     return _export(lines, ["name", "Ct"][-len(first) :], len(first) - 1, layout)
 

@@ -19,6 +19,7 @@ CASES: list[tuple[Callable[[float], xcs.Noise], float, str, Callable[..., np.nda
     (lambda f: xcs.Noise(sd=0.25 * f), 0.05, "1 to 2", lambda rng, shape: rng.uniform(1, 2, shape)),
     (lambda f: xcs.Noise(sd=0.15 * f), 0.05, "log-normal", lambda rng, shape: rng.lognormal(0, 0.7, shape)),
     (lambda f: xcs.Noise.poisson(2 * f), 0.05, "gamma, mean 12", lambda rng, shape: rng.gamma(3, 4, shape)),
+    (lambda f: xcs.Noise.poisson(200 * f), 0.05, "gamma, mean 90", lambda rng, shape: rng.gamma(3, 30, shape)),
     (lambda f: xcs.Noise.yes_no(0.02 * f, 0.04 * f), 0.04, "1", lambda rng, shape: np.ones(shape)),
 ]
 

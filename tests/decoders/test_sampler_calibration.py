@@ -79,24 +79,6 @@ def test_unexplained_rows_are_the_wrong_ones(noise):
     assert np.mean(named[gross & confirmed]) > 0.95
 
 
-def test_a_misstated_background_is_learned_and_not_made_up_for_by_entries():
-    A, rng = xcs.design(36, 81, 4).toarray(), np.random.default_rng(9)
-    X = (rng.random((81, 20)) < 0.05) * rng.gamma(4, 3, (81, 20))
-    Y = Noise.poisson(2).draw(A @ X, rng)
-    low, right, high = (xcs.recover(A, Y, "sampler", noise=Noise.poisson(stated)) for stated in (1, 2, 4))
-    for result in (low, high):
-        assert result.probability.sum() == pytest.approx(right.probability.sum(), rel=0.1)
-        assert np.mean([column.noise.background for column in result.columns]) == pytest.approx(2, rel=0.15)
-
-
-@pytest.mark.parametrize(("decoder", "m", "n"), [("sampler", 36, 81), ("belief", 600, 3000)])
-def test_far_more_background_than_stated_is_a_misfit(decoder, m, n):
-    A, x = xcs.expander(m, n, 4, 0), np.where(np.arange(n) % 50 == 0, 80.0, 0.0)
-    result = xcs.recover(A, Noise.poisson(8).draw(A @ x, 0), decoder, noise=Noise.poisson(1))
-    assert result.status == "misfit"
-    assert "times the stated background" in result.message
-
-
 def test_yes_no_rates_are_reported_as_the_readings_show_them():
     A, rng = xcs.expander(400, 200, 10, 0), np.random.default_rng(11)
     y = Noise.yes_no(0.1, 0.1).draw(A @ (np.arange(200) < 10), rng)

@@ -53,11 +53,11 @@ def draw_amounts(prior, n, rng):
 
 
 def likelihood_of(noise, posed, rng):
-    """A function from draws of A x to their likelihoods, each at its own noise level, and the factors on `sd`."""
+    """A function from draws of A x to their likelihoods, each at its own noise level, and the factors on the errors."""
     prior, y = posed.prior[0], posed.rows["y"]
     if noise.kind == "counts":
         factor = np.exp(prior["sd_width"] * rng.standard_t(4, (DRAWS, 1)).clip(-20, 20))
-        return lambda z: stats.poisson.pmf(y, z + factor * noise.background).prod(axis=1), factor
+        return lambda z: stats.poisson.pmf(y, z + factor * noise.background).prod(axis=1), np.sqrt(factor)
     heavy = rng.random((DRAWS, 1)) < prior["heavy_share"]
     width = prior["sd_width"] or prior["relative_width"]
     factor = np.where(heavy, 0.83, 1.0) * np.exp(width * rng.standard_t(4, (DRAWS, 1)).clip(-20, 20))

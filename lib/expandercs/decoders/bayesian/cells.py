@@ -30,6 +30,8 @@ _LEAST_LIKELIHOOD = 1e-10
 _LIMIT = 0.2
 # Levels are learned on about this many cells, in steps of at most this much in their logs.
 _LEARNING_CELLS, _PROBE, _LONGEST_STEP = 1_000_000, 0.15, 0.4
+# Above this background, the steps shrink with the relative error of a count.
+_COARSE_BACKGROUND = 2.0
 
 
 def first_factors(posed: Posed) -> dict[str, float]:
@@ -44,8 +46,7 @@ def first_factors(posed: Posed) -> dict[str, float]:
         names += ["wrong", "lost"] if rows["undetected"].any() else ["wrong"]
     factors = dict.fromkeys(names, 1.0)
     if "background" in factors:
-        # Too low a start would be made up for by small entries, which EM is slow to give back.
-        factors["background"] = float(np.clip(np.median(rows["y"]) / rows["background"].mean(), 1.0, 2.5))
+        factors["background"] = float(prior["hot_sd"])
     return factors
 
 
@@ -160,10 +161,13 @@ class Cells:
     def learn(self) -> None:
         """A Newton step on the log of each factor, towards the likeliest readings."""
         for name in self.factors:
-            factor = self.factors[name]
-            below, here, above = (self._log_posterior(name, factor * math.exp(shift)) for shift in (-_PROBE, 0, _PROBE))
-            step = _PROBE * (above - below) / 2 / max(2 * here - below - above, 1e-9)
-            self.factors[name] *= math.exp(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
+            factor, shrink = self.factors[name], 1.0
+            if name == "background":
+                shrink = min(math.sqrt(_COARSE_BACKGROUND / (factor * self._stated[name].mean())), 1.0)
+            probe, longest = shrink * _PROBE, shrink * _LONGEST_STEP
+            below, here, above = (self._log_posterior(name, factor * math.exp(shift)) for shift in (-probe, 0, probe))
+            step = probe * (above - below) / 2 / max(2 * here - below - above, 1e-9)
+            self.factors[name] *= math.exp(np.clip(step, -longest, longest))
         if self.factors:
             self._tabulate()
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from expandercs.decoders.bayesian.background import far_apart, other_backgrounds
 from expandercs.decoders.bayesian.cells import first_factors, resolves, signed_grids_serve
 from expandercs.decoders.bayesian.discrete import DiscretePropagation
 from expandercs.decoders.bayesian.likelihood import AMOUNTS, YES_NO
@@ -51,16 +52,28 @@ def under_noise_model(problem: Problem, noise: Noise, most_sweeps: int, attempts
 
 
 def _posterior(problem: Problem, posed: Posed, most_sweeps: int, attempts: int | None) -> Posterior:
-    """Of the kinds of message that can serve, the one that predicts the readings best."""
     factors, runs = first_factors(posed), _Runs(most_sweeps)
+    runs.add(_best_kind, problem, posed, factors, attempts)
+    # More than one nonzero a row may hide the background of counts, or make up for one that started too low.
+    if "background" in factors and runs.best.moments[0] @ np.diff(posed.graph.pointers) > len(posed.rows):
+        for other in other_backgrounds(posed.rows["y"], posed.rows["background"], factors["background"]):
+            runs.add(_best_kind, problem, posed, factors | {"background": other}, attempts)
+    return runs.best
+
+
+def _best_kind(
+    problem: Problem, posed: Posed, factors: dict[str, float], attempts: int | None, most_sweeps: int
+) -> Posterior:
+    """Of the kinds of message that can serve, the one that predicts the readings best."""
+    runs = _Runs(most_sweeps)
     adds_up = posed.graph.values.min(initial=0.0) >= 0
     surely_positive = adds_up and problem.nonnegative
 
     # Gaussian messages are quick, and find the scale of additive noise, on which the grids depend.
     if "sd" in factors or not (surely_positive and resolves(posed, factors)):
         for start in _STARTS[:attempts]:
-            runs.add(_gaussian, problem, posed, start, _possible(posed))
-            factors |= runs.best.factors
+            runs.add(_gaussian, problem, posed, factors, start, _possible(posed))
+            factors = factors | runs.best.factors
             if surely_positive and resolves(posed, factors):
                 break
     guide = None if surely_positive or posed.kind != AMOUNTS else runs.best
@@ -70,10 +83,10 @@ def _posterior(problem: Problem, posed: Posed, most_sweeps: int, attempts: int |
         # Noise finer than any grid leaves little doubt about the support, and there Gaussian messages do well.
         if not resolves(posed, runs.best.factors):
             likely = np.flatnonzero(runs.best.moments[0] > _UNLIKELY)
-            runs.add(_gaussian, problem, posed, replace(_STARTS[0], shape="heavy"), likely)
+            runs.add(_gaussian, problem, posed, runs.best.factors, replace(_STARTS[0], shape="heavy"), likely)
         # Grids that explain nothing have diverged.
         elif np.mean(runs.best.rows[0]) > 0.5 and posed.kind != YES_NO:
-            runs.add(_gaussian, problem, posed, _STARTS[0], _possible(posed))
+            runs.add(_gaussian, problem, posed, factors, _STARTS[0], _possible(posed))
     # Readings that are cut off at a floor look nonnegative whatever x is.
     may_cancel = not rising or (posed.rows["floor"] > -np.inf).any()
     if may_cancel and guide and _may_gain(posed, guide) and signed_grids_serve(posed, factors, guide.moments):
@@ -128,8 +141,13 @@ def _looks_nonnegative(posed: Posed, factors: dict[str, float]) -> bool:
     return bool(np.count_nonzero(y > margin) >= _MANY_READINGS and (y >= -margin).all())
 
 
-def _gaussian(problem: Problem, posed: Posed, start: Start, possible: np.ndarray, most_sweeps: int) -> Posterior:
-    graph, channel, (m, n) = posed.graph, ReadingChannel(posed), problem.A.shape
+def _gaussian(
+    problem: Problem, posed: Posed, factors: dict[str, float], start: Start, possible: np.ndarray, most_sweeps: int
+) -> Posterior:
+    # These messages do not learn a background, so the stated one stands unless the counts clearly differ.
+    shown = factors.get("background", 1.0)
+    fixed = {"background": shown} if far_apart(posed.rows["background"], shown, 1.0) else {}
+    graph, channel, (m, n) = posed.graph, ReadingChannel(posed, **fixed), problem.A.shape
     A = SparseMatrix((m, n), graph.pointers, graph.rows, None if (graph.values == 1).all() else graph.values)
     failure = Posterior(np.zeros((3, n)), np.ones((2, m)), {}, -np.inf, 0, "diverged")
     if not (len(possible) and channel.y.any()):
@@ -145,7 +163,7 @@ def _gaussian(problem: Problem, posed: Posed, start: Start, possible: np.ndarray
     return Posterior(
         moments,
         channel.verdicts(A.forward(moments[1])),
-        channel.learned(),
+        channel.learned() | fixed,
         channel.log_evidence - _PARAMETER_COST * (3 * len(run.slab.weights) - 3),
         messages.sweeps,
         run.status,
@@ -178,4 +196,5 @@ def _discrete(
 
 def _needs_new_grids(posed: Posed, before: dict[str, float], now: dict[str, float]) -> bool:
     moved = any(not 1 / _DRIFT < now[name] / before[name] < _DRIFT for name in ("sd", "relative") if name in now)
+    moved |= far_apart(posed.rows["background"], before.get("background", 1.0), now.get("background", 1.0))
     return moved and resolves(posed, now)

@@ -98,7 +98,7 @@ def _doubt(problem: Problem, noise: Noise, estimate: Estimate, posed: Posed, fou
         # Whatever puts as many nonzeros in each row gives the same readings.
         A = SparseMatrix(A.shape, A.pointers, A.rows)
         return doubt_given_spread(replace(problem, A=A, y=A.forward(x)), x, np.full(A.shape[0], 0.05))
-    y, undetected = problem.y - noise.background, noise.undetected(problem.y)
+    y, undetected = problem.y - found.factors.get("background", 1.0) * noise.background, noise.undetected(problem.y)
     sd = np.where(found.rows[0] > 0.5, np.inf, posed.y_unit / np.sqrt(np.maximum(found.rows[1], 1e-300)))
     if np.count_nonzero(y[~undetected]) - np.count_nonzero(x) < _MANY_READINGS:
         # A few readings may agree by chance, and make the noise look smaller than it was expected to be.

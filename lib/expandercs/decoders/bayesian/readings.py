@@ -26,11 +26,12 @@ class ReadingChannel:
 
     variance = LEAST_NOISE
 
-    def __init__(self, posed: Posed) -> None:
+    def __init__(self, posed: Posed, background: float = 1.0) -> None:
+        """background: a factor on the stated one."""
         rows, self._prior = posed.rows, posed.prior[0]
         self._detected = ~rows["undetected"]
         self._wrong, self._floor, self._relative = (rows[name].copy() for name in ("wrong", "floor", "relative"))
-        self.y = np.where(self._detected, rows["y"] - rows["background"], 0.0)
+        self.y = np.where(self._detected, rows["y"] - background * rows["background"], 0.0)
         size = np.where(self._detected, self.y, self._floor.clip(0))
         # A row's variance is factors² · parts + fixed.
         self._parts = np.array([rows["sd"], rows["relative"] * size]) ** 2

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from expandercs.decoders.bayesian.likelihood import YES_NO, inner_kernel
+from expandercs.decoders.bayesian.likelihood import COUNTS, YES_NO, inner_kernel
 from expandercs.decoders.bayesian.sampler.levels import refresh
 from expandercs.decoders.bayesian.sampler.prior import derive_slab
 from expandercs.decoders.bayesian.sampler.state import Chain, Focus, Graph
@@ -22,7 +22,7 @@ _LEAST_PROMISE = 0.03
 @inner_kernel
 def begin(chain: Chain, graph: Graph, prior: np.void) -> None:
     parameters = chain.parameters
-    parameters["sd"] = parameters["relative"] = 1.0
+    parameters["sd"], parameters["relative"] = prior["hot_sd"] if parameters["kind"] == COUNTS else 1.0, 1.0
     parameters["limit"] = 0.1 * prior["faintest"]
     parameters["location"], parameters["spread"] = prior["location"], prior["spread"]
     parameters["positive_share"] = 1.0 if prior["nonnegative"] else 0.5
@@ -98,7 +98,9 @@ def steer(chain: Chain, prior: np.void, progress: float) -> None:
             row["trust"] += 0.2 * (1.001 - math.exp(row["wrong"] - row["fit"]) - row["trust"])
     if progress <= _STEERED:
         share, start = progress / _STEERED, parameters["start"]
-        if prior["sd_width"]:
+        if parameters["kind"] == COUNTS:
+            parameters["sd"] = prior["hot_sd"]
+        elif prior["sd_width"]:
             parameters["sd"] = _steered(parameters["sd"], prior["hot_sd"], share, start)
         if prior["relative_width"]:
             parameters["relative"] = _steered(parameters["relative"], prior["hot_relative"], share, start)

@@ -57,7 +57,7 @@ def learn_level(which: int, chain: Chain, prior: np.void, spare: np.ndarray, rng
     before = (levels["sd"], levels["relative"], levels["limit"], levels["heavy"])
     log_ratio = -_log_prior(chain, prior) - levels["power"] * total_fit(rows)
     # Short steps suit a level that many rows pin down, and long ones a level that few do or that is far off.
-    step = math.exp((0.8 if rng.random() < 0.4 else 2 / math.sqrt(len(rows))) * rng.standard_normal())
+    step = math.exp((0.8 if rng.random() < 0.4 else prior["level_step"]) * rng.standard_normal())
     if which == SD:
         levels["sd"] *= step
     elif which == RELATIVE:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from expandercs.decoders.bayesian.background import first_background
 from expandercs.decoders.bayesian.likelihood import KINDS
 from expandercs.decoders.bayesian.outliers import chance_of_wrong_counts, density_of_wrong_amounts
 from expandercs.decoders.bayesian.sampler.state import PRIOR, ROW, Graph
@@ -18,8 +19,6 @@ from expandercs.sensing.matrix import Matrix
 # The log of a level has Student's t as its prior. These are its scales: a stated level may well be off by half.
 _STATED_WIDTH, _LEARNED_SD_WIDTH, _LEARNED_RELATIVE_WIDTH = 0.85, 1.2, 0.7
 _RATE_WIDTH = 0.5
-# Small entries can stand in for a background, and are slow to leave. So some chains start with this multiple of it.
-_HOT_BACKGROUND = 3.0
 # The centres for "learn": `sd` as a share of the typical reading, and `relative`.
 _USUAL_SD, _USUAL_RELATIVE = 0.05, 0.15
 # Readings without noise get this much, as a share of the typical one, so that the chains can move.
@@ -29,6 +28,8 @@ _LEAST_SD = 1e-7
 _FAINT_SHARE = 0.6
 # Under additive noise: the standard errors below which a nonnegative amount is faint, and the prior on the spread.
 _FAINT, _SPREAD, _SPREAD_WIDTH = 1.6, 0.4, 1.0
+# The same for counts. These standard errors are the background's alone, and other entries add to the noise.
+_FAINT_COUNT = 2.0
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,12 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
     prior["location_width"], prior["spread"], prior["spread_width"] = 1.5, 0.6, 0.8
     prior["bell_share"] = 0.3 if prior["nonnegative"] else 0.6
     prior["hot_sd"] = prior["hot_relative"] = 1.0
+    prior["level_step"] = 2 / math.sqrt(len(y))
     sd = relative = 0.0
     if noise.kind == "amounts":
         sd, relative = _describe_amounts(rows, prior, noise, sizes, unit, math.sqrt(mean_degree(graph)))
     elif noise.kind == "counts":
-        _describe_counts(rows, prior, noise)
+        _describe_counts(rows, prior, noise, mean_degree(graph))
     else:
         rows["false_positive"], rows["false_negative"] = noise.false_positive, noise.false_negative
         prior["sd_width"] = _RATE_WIDTH
@@ -154,13 +156,15 @@ def _describe_amounts(
     return sd * unit, relative
 
 
-def _describe_counts(rows: np.ndarray, prior: np.void, noise: Noise) -> None:
+def _describe_counts(rows: np.ndarray, prior: np.void, noise: Noise, degree: float) -> None:
     rows["background"] = noise.background
-    excess = np.maximum(rows["y"] - noise.background, 0.5)
-    prior["location"], prior["spread"] = math.log(0.5 * (excess @ excess) / excess.sum()), 0.8
-    prior["least_amount"] = 0.2
     if rows["background"].any():
-        prior["sd_width"], prior["hot_sd"] = _STATED_WIDTH, _HOT_BACKGROUND
+        first = first_background(rows["y"], rows["background"], noise.outliers)
+        prior["sd_width"], prior["hot_sd"] = _STATED_WIDTH, first
+        prior["level_step"] /= math.sqrt(max(first * rows["background"].mean(), 1.0))
+    excess = np.maximum(rows["y"] - prior["hot_sd"] * noise.background, 0.5)
+    prior["location"], prior["spread"] = math.log(0.5 * (excess @ excess) / excess.sum()), 0.8
+    prior["least_amount"], prior["faint_amount"] = 0.2, _FAINT_COUNT * math.sqrt(rows["background"].min() / degree)
     if noise.outliers:
         counts, chance = rows["y"], chance_of_wrong_counts(rows["y"])
         # The likelihood of a count is taken relative to its largest value, about 1 / √(2π y + 1).

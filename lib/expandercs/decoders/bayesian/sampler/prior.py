@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from expandercs.decoders.bayesian.likelihood import LOG_ROOT_2PI, YES_NO, inlined_kernel, inner_kernel
+from expandercs.decoders.bayesian.likelihood import COUNTS, LOG_ROOT_2PI, YES_NO, inlined_kernel, inner_kernel
 from expandercs.decoders.bayesian.sampler.state import KNOTS, Chain, Graph
 
 # The mean of log |ε| for a standard normal ε.
@@ -43,7 +43,9 @@ def log_slab(amount: float, parameters: np.void, prior: np.void) -> float:
 @inlined_kernel
 def _log_visible(amount: float, bell: bool, parameters: np.void, prior: np.void) -> float:
     """A non-local prior (Johnson and Rossell 2010). Without it, faint entries would be invented to fit the noise."""
-    faint = prior["faint_amount"] * parameters["sd"] * (_FAINT_IN_A_BELL if bell else 1.0)
+    # The factor on a background is one on the variance.
+    level = math.sqrt(parameters["sd"]) if parameters["kind"] == COUNTS else parameters["sd"]
+    faint = prior["faint_amount"] * level * (_FAINT_IN_A_BELL if bell else 1.0)
     return -math.log1p((faint / amount) ** 4) if abs(amount) < 30 * faint else 0.0
 
 

@@ -65,7 +65,7 @@ PRIOR = np.dtype(
         # Amounts below this could not be seen, and count as zero.
         ("least_amount", "f8"),
         ("most_amount", "f8"),
-        # Amounts below this times the factor on `sd` drown in the noise, and get less of the prior.
+        # At the stated level, amounts below this drown in the noise, and get less of the prior.
         ("faint_amount", "f8"),
         ("location", "f8"),
         ("location_width", "f8"),
@@ -85,9 +85,12 @@ PRIOR = np.dtype(
         # The smallest reading, near or below which the limit of detection lies. 0 if no amount is missed.
         ("faintest", "f8"),
         # The factors on `sd` and `relative` at which noise would explain most of y, and the least on `sd`.
+        # For counts, the first is the factor at which the background starts.
         ("hot_sd", "f8"),
         ("hot_relative", "f8"),
         ("least_sd", "f8"),
+        # About how closely the readings pin down the log of a level.
+        ("level_step", "f8"),
     ],
     align=True,
 )

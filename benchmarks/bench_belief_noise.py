@@ -23,6 +23,8 @@ CASES: list[tuple[Callable[[float], xcs.Noise], int, Callable[[np.random.Generat
     (lambda f: xcs.Noise(sd=0.1 * f, floor=0.0), 12_000, lambda rng: rng.standard_normal(NONZEROS)),
     (lambda f: xcs.Noise(sd=0.1 * f, relative=0.15 * f), 6000, lambda rng: rng.standard_normal(NONZEROS)),
     (lambda f: xcs.Noise(relative=0.15 * f, outliers=0.01), 4000, lambda rng: rng.lognormal(0, 1.5, NONZEROS)),
+    (lambda f: xcs.Noise(relative=0.15 * f, outliers=0.05), 5000, lambda rng: rng.lognormal(0, 1.5, NONZEROS)),
+    (lambda f: xcs.Noise(sd=0.3 * f, floor=0.0), 7500, lambda rng: rng.lognormal(0, 0.7, NONZEROS)),
     (lambda f: xcs.Noise.poisson(2 * f), 7500, lambda rng: rng.gamma(2, 3, NONZEROS)),
     (lambda f: xcs.Noise.poisson(200 * f), 7500, lambda rng: rng.gamma(2, 30, NONZEROS)),
     (lambda f: xcs.Noise.yes_no(0.02 * f, 0.04 * f), 9000, lambda rng: np.ones(NONZEROS)),

@@ -66,6 +66,10 @@ def likelihood_of(noise, posed, rng):
     def density(error):
         return np.where(heavy, 12 / np.sqrt(4 + error**2) ** 5, np.exp(-(error**2) / 2) / np.sqrt(2 * np.pi))
 
+    def with_outliers(right):
+        wrong = np.exp(posed.rows["spurious"]) + np.exp(posed.rows["lost"]) * right(0.0)
+        return lambda z: (right(z) + wrong).prod(axis=1)
+
     def additive(z):
         sd = factor * posed.sd / posed.y_unit
         right = density((y - z) / sd) / sd
@@ -73,16 +77,18 @@ def likelihood_of(noise, posed, rng):
             margin = (noise.floor / posed.y_unit - z) / sd
             below = np.where(heavy, stats.t.cdf(margin, 4), stats.norm.cdf(margin))
             right = np.where(noise.undetected(y * posed.y_unit), below, right)
-        return (right + np.exp(posed.rows["wrong"])).prod(axis=1)
+        return right
 
     def relative(z):
         spread, seen = factor * posed.relative, np.where(y > 0, y, 1.0)
         detected = density(np.log(seen / np.maximum(z, 1e-30)) / spread) / (spread * seen) * -np.expm1(-z / limit)
-        right = np.where(y > 0, detected, np.exp(-z / limit))
-        weight = np.where(limit > 0.01 * prior["faintest"], 0.25, 1.0) * (factor <= 5 * prior["hot_relative"])
-        return (right + np.exp(posed.rows["wrong"])).prod(axis=1) * weight[:, 0]
+        return np.where(y > 0, detected, np.exp(-z / limit))
 
-    return additive if prior["sd_width"] else relative, factor if prior["sd_width"] else 1.0
+    if prior["sd_width"]:
+        return with_outliers(additive), factor
+    weight = np.where(limit > 0.01 * prior["faintest"], 0.25, 1.0) * (factor <= 5 * prior["hot_relative"])
+    likelihood = with_outliers(relative)
+    return lambda z: likelihood(z) * weight[:, 0], 1.0
 
 
 @pytest.mark.parametrize(
@@ -90,11 +96,12 @@ def likelihood_of(noise, posed, rng):
     [
         (POOLS, [2.0, 1.6, 1.1, 0.5], Noise(sd=0.4), True),
         (POOLS, [2.0, 1.8, 0.0, 1.3], Noise(sd=0.4, floor=0.5, outliers=0.05), True),
+        (POOLS, [2.0, 1.8, 0.03, 1.9], Noise(sd=0.1, outliers=0.2), True),
         (POOLS, [3.0, 1.7, 0.8, 0.0], Noise(relative=0.6, outliers=0.05), True),
         (POOLS, [6, 4, 3, 1], Noise.poisson(background=0.5), True),
         (WEIGHTS, [1.0, 0.9, -0.8], Noise(sd=0.3), False),
     ],
-    ids=["additive", "censored", "relative", "counts", "signed"],
+    ids=["additive", "censored", "lost", "relative", "counts", "signed"],
 )
 def test_probabilities_and_deviations_are_the_posterior(A, y, noise, nonnegative, smoothing):
     y, rng = np.array(y, dtype=float), np.random.default_rng(0)
@@ -112,7 +119,7 @@ def test_probabilities_and_deviations_are_the_posterior(A, y, noise, nonnegative
     _, probability, mean, square = sums / sums[0]
     assert np.sum((probability > 0.05) & (probability < 0.95)) >= 2
 
-    result = xcs.recover(A, y, "sampler", noise=noise, nonnegative=nonnegative, effort=12)
+    result = xcs.recover(A, y, "sampler", noise=noise, nonnegative=nonnegative, effort=50)
     np.testing.assert_allclose(result.probability, probability, atol=0.045)
     often = probability > 0.05
     np.testing.assert_allclose(result.std[often], np.sqrt(square - mean**2)[often], rtol=0.1, atol=0.03)

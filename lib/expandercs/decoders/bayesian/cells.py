@@ -37,13 +37,13 @@ _COARSE_BACKGROUND = 2.0
 def first_factors(posed: Posed) -> dict[str, float]:
     """The fields of the rows on which a factor is learned, and where each factor starts.
 
-    Failed reactions and contamination have rates of their own, so "wrong" leaves the undetected readings to "lost".
+    Failed reactions and contamination have rates of their own, so "lost" and "spurious" each have a factor.
     """
     prior, rows = posed.prior[0], posed.rows
     names = [name for name in ("sd", "relative") if posed.kind == AMOUNTS and prior[f"{name}_width"]]
     names += [name for name in ("background", "false_positive", "false_negative") if rows[name].any()]
     if prior["has_outliers"]:
-        names += ["wrong", "lost"] if rows["undetected"].any() else ["wrong"]
+        names += ["spurious", "lost"] if prior["lost_share"] else ["spurious"]
     factors = dict.fromkeys(names, 1.0)
     if "background" in factors:
         factors["background"] = float(prior["hot_sd"])
@@ -54,8 +54,8 @@ def with_factors(rows: np.ndarray, factors: dict[str, float]) -> np.ndarray:
     """A copy of the rows with their noise levels multiplied."""
     rows = rows.copy()
     for name, factor in factors.items():
-        if name in ("wrong", "lost"):
-            rows["wrong"] += math.log(factor) * (rows["undetected"] == (name == "lost"))
+        if name in ("spurious", "lost"):
+            rows[name] += math.log(factor)
         elif name.startswith("false"):
             rows[name] = np.minimum(rows[name] * factor, np.maximum(rows[name], 0.49))
         else:
@@ -63,10 +63,10 @@ def with_factors(rows: np.ndarray, factors: dict[str, float]) -> np.ndarray:
     return rows
 
 
-def factor_on_outliers(factors: dict[str, float]) -> float:
-    """Beforehand, half of the wrong readings are lost ones."""
-    wrong = factors.get("wrong", 1.0)
-    return (wrong + factors.get("lost", wrong)) / 2
+def factor_on_outliers(posed: Posed, factors: dict[str, float]) -> float:
+    """The learned odds of a wrong reading of either kind, as a multiple of the stated ones."""
+    lost = float(posed.prior[0]["lost_share"])
+    return (1 - lost) * factors.get("spurious", 1.0) + lost * factors.get("lost", 1.0)
 
 
 def extent(posed: Posed, factors: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
@@ -147,7 +147,7 @@ class Cells:
     """
 
     def __init__(self, posed: Posed, grids: Grids, factors: dict[str, float], outliers: float) -> None:
-        self._stated, self._odds_of_wrong = posed.rows, outliers / (1 - outliers)
+        self._posed, self._stated, self._odds_of_wrong = posed, posed.rows, outliers / (1 - outliers)
         self.factors, self.spacing = dict(factors), grids.spacing
         self.origins = 1 + np.ceil(-grids.bottom / self.spacing).astype(np.int64)
         self.pointers = np.append(0, np.cumsum(self.origins + np.ceil(grids.top / self.spacing).astype(np.int64) + 2))
@@ -167,7 +167,8 @@ class Cells:
             probe, longest = shrink * _PROBE, shrink * _LONGEST_STEP
             below, here, above = (self._log_posterior(name, factor * math.exp(shift)) for shift in (-probe, 0, probe))
             step = probe * (above - below) / 2 / max(2 * here - below - above, 1e-9)
-            self.factors[name] *= math.exp(np.clip(step, -longest, longest))
+            least = float(self._posed.prior[0]["least_sd"]) if name == "sd" else 0.0
+            self.factors[name] = max(factor * math.exp(np.clip(step, -longest, longest)), least)
         if self.factors:
             self._tabulate()
 
@@ -194,7 +195,7 @@ class Cells:
         cells = self.pointers[sample], self.pointers[sample + 1], self.origins[sample], self.spacing[sample]
         rows = with_factors(self._stated[sample], factors)
         evidence = _tabulate(rows, self._levels, *cells, self.predicted, self.likelihood, self._doubt)
-        normal = len(sample) * math.log1p(factor_on_outliers(factors) * self._odds_of_wrong)
+        normal = len(sample) * math.log1p(factor_on_outliers(self._posed, factors) * self._odds_of_wrong)
         return float(evidence - normal - math.log(factor) ** 2 / 2)
 
 

@@ -15,6 +15,7 @@ from expandercs.decoders.bayesian.convolution import POOL_PARTS, Edges, Entries,
 from expandercs.decoders.bayesian.histogram import Histogram, Ones, SignedHistogram
 from expandercs.decoders.bayesian.likelihood import COUNTS, YES_NO
 from expandercs.decoders.bayesian.noisy_verdict import Posterior
+from expandercs.decoders.bayesian.outliers import most_wrong
 from expandercs.decoders.bayesian.sampler.posing import Posed, usual_prevalence
 from expandercs.decoders.bayesian.supports import prior_for
 from expandercs.decoders.problem import Problem
@@ -42,9 +43,7 @@ class DiscretePropagation:
             self.slab: Histogram | SignedHistogram | Ones = Ones()
             self._firsts, counts = np.zeros(n, dtype=np.int64), np.ones(n, dtype=np.int64)
         else:
-            below, above = (
-                _largest_amounts(posed, grids, sign, bool(problem.noise_model.outliers)) for sign in (-1, 1)
-            )
+            below, above = (_largest_amounts(posed, grids, sign, problem.noise_model.outliers) for sign in (-1, 1))
             bounds = np.append(below, above) if signed else above
             largest = bounds[np.isfinite(bounds)].max(initial=0.0) or grids.top.max()
             sizes = _histogram(posed, factors, largest)
@@ -124,16 +123,17 @@ def _edges(posed: Posed, cells: Cells, amounts: np.ndarray, firsts: np.ndarray, 
     return Edges(by_rows.indptr.astype(np.int64), entries, scales, lowest, pointers, np.ones(pointers[-1], np.float32))
 
 
-def _largest_amounts(posed: Posed, grids: Grids, sign: int, wrong: bool) -> np.ndarray:
-    """The largest size that each entry can have with this sign, if one reading may be `wrong`. It can be infinite."""
+def _largest_amounts(posed: Posed, grids: Grids, sign: int, outliers: float) -> np.ndarray:
+    """The largest size that each entry can have with this sign, if some readings may be wrong. It can be infinite."""
     graph, degrees = posed.graph, np.diff(posed.graph.pointers)
     # What is below a floor may be far below.
     depth = np.where(posed.rows["undetected"] & (posed.rows["floor"] > -np.inf), np.inf, -grids.bottom)
     reach = np.where(sign * graph.values > 0, grids.top[graph.rows], depth[graph.rows])
     bounds, largest = reach / np.abs(graph.values), np.full(len(degrees), np.inf)
-    if wrong:
+    if outliers:
         bounds = bounds[np.lexsort((bounds, np.repeat(np.arange(len(degrees)), degrees)))]
-        largest[degrees > 0] = bounds[(graph.pointers[:-1] + np.minimum(degrees - 1, wrong))[degrees > 0]]
+        lowest_right = graph.pointers[:-1] + most_wrong(degrees, outliers, len(posed.rows))
+        largest[degrees > 0] = bounds[lowest_right[degrees > 0]]
     else:
         largest[degrees > 0] = np.minimum.reduceat(bounds, graph.pointers[:-1][degrees > 0])
     return largest

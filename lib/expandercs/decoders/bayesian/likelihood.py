@@ -26,9 +26,13 @@ READING_FIELDS = [
     ("background", "f8"),
     ("false_positive", "f8"),
     ("false_negative", "f8"),
-    # The log of the chance that the reading is wrong and comes out as y. −∞ without outliers.
+    # The log odds that the reading is spurious and comes out as y, and that it is lost: it then reads as if z were 0.
+    # Both are −∞ without outliers.
+    ("spurious", "f8"),
+    ("lost", "f8"),
+    # The rest is set by `tune`. The log odds that the reading is wrong in either way, and comes out as y.
     ("wrong", "f8"),
-    # The rest is set by `tune`. These three serve `log_likelihood`: g(u) = asinh(slope · u) · gain, or gain · u.
+    # These three serve `log_likelihood`: g(u) = asinh(slope · u) · gain, or gain · u.
     ("slope", "f8"),
     ("gain", "f8"),
     ("stabilised", "f8"),
@@ -50,7 +54,7 @@ LEVEL_FIELDS = [
 ]
 LEVELS = np.dtype(LEVEL_FIELDS, align=True)
 
-LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+LOG_ROOT_2PI, _LOG_HALF = 0.5 * math.log(2 * math.pi), math.log(0.5)
 # The chance of what cannot happen. It is not 0, so that a search can tell bad states from worse.
 _NEVER = 1e-12
 
@@ -82,6 +86,12 @@ def tune(row: np.void, levels: np.void) -> None:
             row["stabilised"] = _stabilised(row, y)
             row["target"], row["precision"] = y, 1 / (sd**2 + (relative * y) ** 2)
             row["peak"] = 0.5 * math.log(row["precision"]) + (math.log(3 / 8) if levels["heavy"] else -LOG_ROOT_2PI)
+    row["wrong"] = row["spurious"]
+    # Under relative noise alone, an empty row is never detected.
+    if row["lost"] > -np.inf and (row["undetected"] or not row["missable"]):
+        empty = _log_if_right(row, 0.0, levels)
+        # A reading may fail to be detected even where the floor is below zero.
+        row["wrong"] = _log_sum(row["spurious"], row["lost"] + (max(empty, _LOG_HALF) if row["undetected"] else empty))
 
 
 @inner_kernel
@@ -91,6 +101,11 @@ def log_likelihood(row: np.void, z: float, levels: np.void) -> float:
         rate = row["false_negative"] if z > 0.5 else row["false_positive"]
         error = max(min(rate * levels["sd"], max(rate, 0.5)), _NEVER)
         return math.log(1 - error if (z > 0.5) == (row["y"] > 0.5) else error)
+    return float(_log_sum(_log_if_right(row, z, levels), row["wrong"]))
+
+
+@inlined_kernel
+def _log_if_right(row: np.void, z: float, levels: np.void) -> float:
     if levels["kind"] == COUNTS:
         mean = max(z + row["background"] * levels["sd"], _NEVER)
         right = row["y"] - mean + (row["y"] * math.log(mean / row["y"]) if row["y"] > 0 else 0.0)
@@ -101,8 +116,13 @@ def log_likelihood(row: np.void, z: float, levels: np.void) -> float:
         right = row["peak"] - (2.5 * math.log(1 + error**2 / 4) if levels["heavy"] else error**2 / 2)
         if row["missable"] and abs(z) < 12 * levels["limit"]:
             right += math.log(max(-math.expm1(-abs(z) / levels["limit"]), _NEVER))
-    gap = abs(right - row["wrong"])
-    return float(max(right, row["wrong"]) + (math.log1p(math.exp(-gap)) if gap < 12 else 0.0))
+    return float(right)
+
+
+@inlined_kernel
+def _log_sum(first: float, second: float) -> float:
+    gap = abs(first - second)
+    return max(first, second) + (math.log1p(math.exp(-gap)) if gap < 12 else 0.0)
 
 
 @inlined_kernel

@@ -12,6 +12,7 @@ from expandercs.decoders.bayesian.discrete import DiscretePropagation
 from expandercs.decoders.bayesian.likelihood import AMOUNTS, YES_NO
 from expandercs.decoders.bayesian.messages import Messages
 from expandercs.decoders.bayesian.noisy_verdict import HIDDEN, Posterior, judged, may_hide
+from expandercs.decoders.bayesian.outliers import most_wrong
 from expandercs.decoders.bayesian.propagation import Propagation
 from expandercs.decoders.bayesian.readings import ReadingChannel
 from expandercs.decoders.bayesian.sampler.posing import Posed, pose, usual_prevalence
@@ -72,7 +73,7 @@ def _best_kind(
     # Gaussian messages are quick, and find the scale of additive noise, on which the grids depend.
     if "sd" in factors or not (surely_positive and resolves(posed, factors)):
         for start in _STARTS[:attempts]:
-            runs.add(_gaussian, problem, posed, factors, start, _possible(posed))
+            runs.add(_gaussian, problem, posed, factors, start, _possible(problem, posed))
             factors = factors | runs.best.factors
             if surely_positive and resolves(posed, factors):
                 break
@@ -86,7 +87,7 @@ def _best_kind(
             runs.add(_gaussian, problem, posed, runs.best.factors, replace(_STARTS[0], shape="heavy"), likely)
         # Grids that explain nothing have diverged.
         elif np.mean(runs.best.rows[0]) > 0.5 and posed.kind != YES_NO:
-            runs.add(_gaussian, problem, posed, factors, _STARTS[0], _possible(posed))
+            runs.add(_gaussian, problem, posed, factors, _STARTS[0], _possible(problem, posed))
     # Readings that are cut off at a floor look nonnegative whatever x is.
     may_cancel = not rising or (posed.rows["floor"] > -np.inf).any()
     if may_cancel and guide and _may_gain(posed, guide) and signed_grids_serve(posed, factors, guide.moments):
@@ -114,13 +115,13 @@ class _Runs:
         return replace(best, sweeps=self._sweeps, status=self.interrupted or best.status)
 
 
-def _possible(posed: Posed) -> np.ndarray:
+def _possible(problem: Problem, posed: Posed) -> np.ndarray:
     """The entries that are measured, less those in a row that reads exactly 0 under relative noise alone."""
     graph, rows, degrees = posed.graph, posed.rows, np.diff(posed.graph.pointers)
     empty = rows["undetected"] & (rows["floor"] == -np.inf)
     in_empty_rows = np.bincount(np.repeat(np.arange(len(degrees)), degrees), empty[graph.rows], len(degrees))
-    # With outliers, one such reading may be wrong.
-    possible = (degrees > 0) & (in_empty_rows <= np.isfinite(rows["wrong"]).any())
+    assert problem.noise_model is not None
+    possible = (degrees > 0) & (in_empty_rows <= most_wrong(degrees, problem.noise_model.outliers, len(rows)))
     return np.flatnonzero(possible if possible.any() else degrees)
 
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.special import entr
+from scipy.special import bdtrc, entr
 
 from expandercs.decoders.bayesian.cells import factor_on_outliers
 from expandercs.decoders.bayesian.sampler.posing import Posed
 from expandercs.decoders.bayesian.sampler.state import Tally
-from expandercs.decoders.bayesian.sampler.verdict import estimate_from
+from expandercs.decoders.bayesian.sampler.verdict import SUPPORT_ERROR, estimate_from
 from expandercs.decoders.bayesian.slab import Slab
 from expandercs.decoders.fitting.codes import support_cost
 from expandercs.decoders.fitting.evidence import doubt_given_spread
@@ -54,7 +54,9 @@ def judged(problem: Problem, posed: Posed, noise: Noise, found: Posterior) -> Es
     additive = "background" if noise.kind == "counts" else "sd"
     logs = [math.log(found.factors.get(name, 1.0)) for name in (additive, "relative")]
     tally = Tally(found.moments, found.rows, np.array([1.0, 0.0, 0.0, *logs]))
-    estimate = estimate_from(posed, tally, _with_rates(noise, found.factors), found.sweeps)
+    estimate = estimate_from(posed, tally, _with_rates(noise, posed, found.factors), found.sweeps)
+    if noise.outliers and found.slab is not None:
+        estimate = _allowing_for_split_votes(estimate, posed)
     if found.status == "cycling":
         unsure = replace(estimate, status="unverified", message="the messages did not come to rest")
         return unsure if estimate.status == "converged" else estimate
@@ -65,10 +67,27 @@ def judged(problem: Problem, posed: Posed, noise: Noise, found: Posterior) -> Es
     return estimate
 
 
-def _with_rates(noise: Noise, factors: dict[str, float]) -> Noise:
+def _allowing_for_split_votes(estimate: Estimate, posed: Posed) -> Estimate:
+    """Gaussian messages side with most of an entry's readings, and so may lose one of which half are wrong."""
+    if estimate.estimated_error is None or estimate.unexplained is None:
+        return estimate
+    graph, x = posed.graph, estimate.x / posed.x_units
+    degrees = np.diff(graph.pointers)
+    # A lost reading shows only in a row that holds something.
+    holding = np.unique(graph.rows[np.repeat(x != 0, degrees)])
+    share = np.isin(holding, estimate.unexplained).sum() / max(len(holding), 1)
+    cost = math.sqrt(bdtrc((degrees - 1) // 2, degrees, share)[x != 0] @ x[x != 0] ** 2 / (x @ x))
+    estimate = replace(estimate, estimated_error=math.hypot(estimate.estimated_error, cost))
+    if estimate.status != "converged" or cost <= SUPPORT_ERROR:
+        return estimate
+    reason = f"{share:.0%} of the readings are wrong, so some entries may have too few right ones"
+    return replace(estimate, status="unverified", message=reason)
+
+
+def _with_rates(noise: Noise, posed: Posed, factors: dict[str, float]) -> Noise:
     """The noise with the learned error rates and share of outliers."""
     learned: dict[str, Any] = {}
-    for name, factor in (factors | {"outliers": factor_on_outliers(factors)}).items():
+    for name, factor in (factors | {"outliers": factor_on_outliers(posed, factors)}).items():
         if name in ("outliers", "false_positive", "false_negative"):
             stated = vars(noise)[name]
             learned[name] = np.minimum(stated * min(factor, _MOST_FACTOR), np.maximum(stated, 0.49 - stated))

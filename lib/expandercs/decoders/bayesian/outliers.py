@@ -3,12 +3,26 @@
 import math
 
 import numpy as np
+from scipy.special import bdtrc
 
 # At most this share of the wrong readings resembles the others, and half of it where there are `_MANY` to go by.
 _RESEMBLING, _MANY = 0.7, 100
 # They do so to within a factor of about e^±_WIDTH.
 _WIDTH, _CELLS_PER_WIDTH = 0.5, 4
 _BELL = np.exp(-np.square(np.arange(-3 * _CELLS_PER_WIDTH, 3 * _CELLS_PER_WIDTH + 1) / _CELLS_PER_WIDTH) / 2)
+
+
+def most_wrong(degrees: np.ndarray, share: float, m: int) -> np.ndarray:
+    """For each column, a number of wrong readings that it exceeds with a chance below 1 / m, even at twice the share.
+
+    Each costs time. It is at least one of two or more readings, and beyond that leaves two right.
+    """
+    if not share:
+        return np.zeros_like(degrees)
+    distinct, places = np.unique(degrees, return_inverse=True)
+    chance = min(2 * share, 1.0)
+    counts = np.array([np.count_nonzero(bdtrc(np.arange(degree), degree, chance) > 1 / m) for degree in distinct])
+    return np.asarray(np.maximum(np.minimum(counts, distinct - 2), distinct > 1)[places])
 
 
 def density_of_wrong_amounts(y: np.ndarray, knee: float, signs: int) -> np.ndarray:

@@ -30,7 +30,9 @@ class ReadingChannel:
         """background: a factor on the stated one."""
         rows, self._prior = posed.rows, posed.prior[0]
         self._detected = ~rows["undetected"]
-        self._wrong, self._floor, self._relative = (rows[name].copy() for name in ("wrong", "floor", "relative"))
+        self._floor, self._relative = rows["floor"].copy(), rows["relative"].copy()
+        # A Gaussian prediction has no peak at 0, so every empty row would look lost if detected readings could be.
+        self._wrong = np.where(self._detected, rows["spurious"], rows["lost"])
         self.y = np.where(self._detected, rows["y"] - background * rows["background"], 0.0)
         size = np.where(self._detected, self.y, self._floor.clip(0))
         # A row's variance is factors² · parts + fixed.
@@ -44,9 +46,9 @@ class ReadingChannel:
             self._wrong -= 0.5 * np.log(2 * np.pi * self._fixed)
         # Where A x can be negative, "not detected" says only that it is not high.
         signed = not self._prior["nonnegative"] or posed.graph.values.min() < 0
-        self._one_sided = np.flatnonzero(~self._detected & (self._floor > -np.inf) & signed)
+        self._censored, self._one_sided = np.flatnonzero(~self._detected & (self._floor > -np.inf)), signed
         self._informative = self._detected.copy()
-        self._informative[self._one_sided] = True
+        self._informative[self._censored] = signed
         self.factors, self._most_relative = np.ones(2), max(_MOST_RELATIVE / (rows["relative"].max() or 1.0), 1.0)
         # The chance that each reading is wrong.
         self.doubt, self._spread = np.zeros((2, len(rows)))
@@ -89,17 +91,17 @@ class ReadingChannel:
             residual / total,
             1 / total,
         )
-        if len(rows := self._one_sided):
-            sd = np.sqrt(total[rows] - self._fixed[rows])
-            margin = np.clip((self._floor[rows] - mean[rows]) / sd, -100.0, 8.0)
+        rows = self._censored
+        sd = np.sqrt(spread[rows] + self.factors**2 @ self._parts[:, rows])
+        margin = np.clip((self._floor[rows] - mean[rows]) / sd, -100.0, 8.0)
+        # Near the noise, even an empty row is not sure to stay below the floor. Discrete messages pay for that too.
+        evidence = fits.copy()
+        evidence[rows] = log_ndtr(margin)
+        if self._one_sided:
             hazard = np.sqrt(2 / np.pi) / erfcx(-margin / np.sqrt(2))
-            fits[rows], slope[rows], curvature[rows] = (
-                log_ndtr(margin),
-                -hazard / sd,
-                hazard * (hazard + margin) / sd**2,
-            )
+            fits, slope[rows], curvature[rows] = evidence, -hazard / sd, hazard * (hazard + margin) / sd**2
         self.doubt = expit(self._wrong - fits)
-        self.log_evidence = float(np.logaddexp(self._wrong, fits).sum())
+        self.log_evidence = float(np.logaddexp(self._wrong, evidence).sum())
         weight = np.maximum(1 - self.doubt, _LEAST_WEIGHT)
         self._learn_levels(weight * self._informative * slope**2, weight * self._informative * curvature, spread)
 

@@ -59,11 +59,12 @@ def sampler(problem: Problem, *, effort: float = 1.0, seed: int = 0, prior: Prio
         prior = checked(prior, noise).scaled(problem.scale)
     if (nothing := if_nothing_is_read(problem, noise)) is not None:
         return nothing
-    posed = pose(problem.A, problem.y, noise, problem.nonnegative, problem.model)
+    exact = not (problem.noise_model or problem.noise)
+    posed = pose(problem.A, problem.y, noise, problem.nonnegative, problem.model, exact)
     if prior is not None:
         impose(prior, posed, log_levels(prior.noise) - posed_levels(noise, posed))
     estimate = _sampled(problem, noise, Chains(posed, effort, seed))
-    return estimate if problem.noise_model or problem.noise else _exact_if_possible(problem, estimate)
+    return _exact_if_possible(problem, estimate) if exact else estimate
 
 
 def _noise_within_bound(problem: Problem) -> Noise:

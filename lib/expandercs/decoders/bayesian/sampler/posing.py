@@ -10,6 +10,7 @@ import scipy.sparse
 from expandercs.decoders.bayesian.background import first_background
 from expandercs.decoders.bayesian.likelihood import KINDS
 from expandercs.decoders.bayesian.outliers import chance_of_wrong_counts, density_of_wrong_amounts
+from expandercs.decoders.bayesian.rounding import allow_for_rounding, steps_of
 from expandercs.decoders.bayesian.sampler.state import PRIOR, ROW, Graph
 from expandercs.models.offers import offers_of
 from expandercs.models.sparse import Sparse
@@ -19,6 +20,8 @@ from expandercs.sensing.matrix import Matrix
 # The log of a level has Student's t as its prior. These are its scales: a stated level may well be off by half.
 _STATED_WIDTH, _LEARNED_SD_WIDTH, _LEARNED_RELATIVE_WIDTH = 0.85, 1.2, 0.7
 _RATE_WIDTH = 0.5
+# A stated level may leave out the rounding, and is raised by up to this factor to hold it.
+_MOST_RAISED = 2.0
 # The centres for "learn": `sd` as a share of the typical reading, and `relative`.
 _USUAL_SD, _USUAL_RELATIVE = 0.05, 0.15
 # Readings without noise get this much, as a share of the typical one, so that the chains can move.
@@ -30,6 +33,8 @@ _FAINT_SHARE = 0.6
 _FAINT, _SPREAD, _SPREAD_WIDTH = 1.6, 0.4, 1.0
 # The same for counts. These standard errors are the background's alone, and other entries add to the noise.
 _FAINT_COUNT = 2.0
+# The share of wrong amounts that are lost, where those read "not detected" and where they read noise alone.
+_LOST_UNDETECTED, _LOST_AS_NOISE = 0.5, 0.2
 
 
 @dataclass(frozen=True)
@@ -46,10 +51,15 @@ class Posed:
     # What the factors on `sd` and `relative` multiply, in the caller's units.
     sd: Any
     relative: Any
+    # Each reading's standard deviation from being rounded.
+    rounding: np.ndarray
 
 
-def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any = None) -> Posed:
-    """The problem for the chains. Some reading must be detected and nonzero, unless the readings are yes/no."""
+def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any = None, exact: bool = False) -> Posed:
+    """The problem for the chains. Some reading must be detected and nonzero, unless the readings are yes/no.
+
+    exact: whether readings that look rounded may be exact.
+    """
     graph, column_units = graph_of(A, noise.kind == "yes_no")
     if (groups := offers_of(model).groups) is not None:
         allowed = np.bincount(groups.members, minlength=A.shape[1]) > 0
@@ -61,7 +71,8 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
     sizes = sizes[sizes > 0] / unit
 
     rows, priors = np.zeros(len(y), dtype=ROW), np.zeros(1, dtype=PRIOR)
-    rows["y"], rows["undetected"], rows["wrong"] = y / unit, undetected, -np.inf
+    rows["y"], rows["undetected"] = y / unit, undetected
+    rows["spurious"] = rows["lost"] = -np.inf
     prior = priors[0]
     prior["nonnegative"] = nonnegative or noise.kind != "amounts"
     prior["has_outliers"] = noise.outliers > 0
@@ -74,14 +85,20 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
     prior["hot_sd"] = prior["hot_relative"] = 1.0
     prior["level_step"] = 2 / math.sqrt(len(y))
     sd = relative = 0.0
+    rounding = np.zeros(len(y))
     if noise.kind == "amounts":
         sd, relative = _describe_amounts(rows, prior, noise, sizes, unit, math.sqrt(mean_degree(graph)))
+        if not exact:
+            rounding[~undetected] = steps_of(y[~undetected]) / (unit * math.sqrt(12))
+        if rounding.any():
+            rounding, raised = allow_for_rounding(rows, prior, rounding, 1.0 if noise.learns("sd") else _MOST_RAISED)
+            sd = sd * raised
     elif noise.kind == "counts":
         _describe_counts(rows, prior, noise, mean_degree(graph))
     else:
         rows["false_positive"], rows["false_negative"] = noise.false_positive, noise.false_negative
         prior["sd_width"] = _RATE_WIDTH
-    return Posed(graph, rows, priors, KINDS[noise.kind], unit, unit / column_units, sd, relative)
+    return Posed(graph, rows, priors, KINDS[noise.kind], unit, unit / column_units, sd, relative, rounding)
 
 
 def usual_prevalence(m: int, n: int) -> float:
@@ -145,14 +162,14 @@ def _describe_amounts(
         prior["spread"], prior["spread_width"] = _SPREAD, _SPREAD_WIDTH
 
     if noise.outliers:
-        # A wrong reading is missed, or has any size from the smallest that is not noise to thrice the largest.
+        # A spurious reading has any size from the smallest that is not noise to thrice the largest.
         knee = faintest if most_relative and not most_sd else 0.3 * typical
         signs = 1 if prior["nonnegative"] and not most_sd else 2
-        density, detected = np.ones(len(rows)), ~rows["undetected"]
-        density[detected] = density_of_wrong_amounts(rows["y"][detected], knee, signs)
-        if noise.floor is not None or prior["faintest"]:
-            density /= 2
-        rows["wrong"] = np.log(noise.outliers / (1 - noise.outliers) * density)
+        odds, detected = noise.outliers / (1 - noise.outliers), ~rows["undetected"]
+        density = density_of_wrong_amounts(rows["y"][detected], knee, signs)
+        lost = _LOST_UNDETECTED if noise.floor is not None or prior["faintest"] else _LOST_AS_NOISE
+        prior["lost_share"] = lost
+        rows["lost"], rows["spurious"][detected] = np.log(odds * lost), np.log(odds * (1 - lost) * density)
     return sd * unit, relative
 
 
@@ -168,7 +185,7 @@ def _describe_counts(rows: np.ndarray, prior: np.void, noise: Noise, degree: flo
     if noise.outliers:
         counts, chance = rows["y"], chance_of_wrong_counts(rows["y"])
         # The likelihood of a count is taken relative to its largest value, about 1 / √(2π y + 1).
-        rows["wrong"] = np.log(noise.outliers / (1 - noise.outliers) * chance * np.sqrt(2 * np.pi * counts + 1))
+        rows["spurious"] = np.log(noise.outliers / (1 - noise.outliers) * chance * np.sqrt(2 * np.pi * counts + 1))
 
 
 def _largest(level: Any) -> float:

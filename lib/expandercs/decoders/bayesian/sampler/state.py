@@ -58,6 +58,8 @@ PRIOR = np.dtype(
     [
         ("nonnegative", "?"),
         ("has_outliers", "?"),
+        # Of the wrong readings. It is 0 for counts, since those that resemble the others cover it.
+        ("lost_share", "f8"),
         ("most_nonzeros", "i8"),
         # The prevalence is Beta(`ones`, `zeros`).
         ("ones", "f8"),

@@ -16,7 +16,7 @@ from expandercs.noise import Noise
 
 # Converged needs the root-mean-square errors from a wrong support, and from the amounts, below these shares of ‖x‖.
 # Under relative noise the amounts may be as uncertain as a reading, up to the third.
-_SUPPORT_ERROR, _AMOUNT_ERROR, _MOST_AMOUNT_ERROR = 0.05, 0.08, 0.2
+SUPPORT_ERROR, _AMOUNT_ERROR, _MOST_AMOUNT_ERROR = 0.05, 0.08, 0.2
 # Where each entry is a call, however small its amount, none may be wrong with a greater probability than this.
 # Among very many nonzeros, some always is.
 _MOST_DOUBT, _MOST_CALLS = 0.1, 40
@@ -37,6 +37,9 @@ def estimate_from(
     moments, (doubts, precision) = tally.moments / count, tally.rows / count
     factors = math.exp(log_sd / count), math.exp(log_relative / count)
     x, std, support_errors, amount_error = _point_estimate(posed.graph, moments, precision, noise.kind == "yes_no")
+    if posed.rounding.any():
+        shared = _shared_rounding(posed, x)
+        std, moments[2] = np.hypot(std, shared), moments[2] + shared**2
     unexplained, learned = np.flatnonzero(doubts > 0.5), noise_at(noise, posed.sd, posed.relative, factors)
     error = widening * _expected_error(x, moments, posed.x_units) if noise.kind != "yes_no" and x.any() else None
     status, message = "converged", ""
@@ -65,6 +68,16 @@ def if_nothing_is_read(problem: Problem, noise: Noise) -> Estimate | None:
         probability[unread] = usual_prevalence(*problem.A.shape)
         return replace(estimate, status="unverified", message=f"no reading holds entry {unread[0]}")
     return estimate
+
+
+def _shared_rounding(posed: Posed, x: np.ndarray) -> np.ndarray:
+    """The error in each amount that does not average out: rows that hold only that entry all round it the same way."""
+    graph, degrees = posed.graph, np.diff(posed.graph.pointers)
+    owners = np.repeat(np.arange(len(x)), degrees)
+    edges = np.flatnonzero(x[owners])
+    rows = graph.rows[edges]
+    alike = (np.bincount(rows)[rows] == 1) & np.isclose(np.abs(graph.values[edges]), 1.0)
+    return np.asarray(np.bincount(owners[edges], alike * posed.rounding[rows], len(x)) / np.maximum(degrees, 1))
 
 
 def _expected_error(x: np.ndarray, moments: np.ndarray, units: np.ndarray) -> float:
@@ -125,12 +138,15 @@ def _rival(
     """Why another x may be the signal, if one may. The errors are expected squares."""
     m, energy, doubts = len(posed.rows), x @ x, np.abs((x != 0) - probability)
     relative = noise.relative if isinstance(noise.relative, float) else float(np.median(noise.relative))
+    if posed.rounding.any() and not posed.prior[0]["sd_width"]:
+        rounded = posed.rounding > 0
+        relative = math.hypot(relative, np.median(posed.rounding[rounded] / np.abs(posed.rows["y"][rounded])))
     entry, calls = None, (relative > 0 or noise.kind == "yes_no") and np.count_nonzero(x) <= _MOST_CALLS
     if (calls or energy == 0) and len(unread := unread_entries(posed.graph)):
         return f"no reading holds entry {unread[0]}"
     if doubts.max() > (_MOST_DOUBT if calls else _MOST_DOUBT_OF_NOTHING if energy == 0 else 1.0):
         entry = doubts.argmax()
-    elif support_errors.sum() > _SUPPORT_ERROR**2 * energy > 0 and doubts.max() > 0:
+    elif support_errors.sum() > SUPPORT_ERROR**2 * energy > 0 and doubts.max() > 0:
         entry = support_errors.argmax()
     if entry is not None:
         return f"another x fits about as well: entry {entry} is nonzero with probability {probability[entry]:.2f}"

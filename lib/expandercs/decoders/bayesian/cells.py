@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import AMOUNTS, COUNTS, LEVELS, YES_NO, doubt, log_likelihood, tune
@@ -63,6 +62,11 @@ def with_factors(rows: np.ndarray, factors: dict[str, float]) -> np.ndarray:
     return rows
 
 
+def plain_levels(posed: Posed) -> np.ndarray:
+    """The LEVELS, in an array, for rows that hold their factors already."""
+    return np.array([(posed.kind, 1.0, 1.0, _LIMIT * posed.prior[0]["faintest"], False)], dtype=LEVELS)
+
+
 def factor_on_outliers(posed: Posed, factors: dict[str, float]) -> float:
     """The learned odds of a wrong reading of either kind, as a multiple of the stated ones."""
     lost = float(posed.prior[0]["lost_share"])
@@ -109,10 +113,9 @@ def rising_grids(posed: Posed, factors: dict[str, float]) -> Grids:
 
 def signed_grids(posed: Posed, factors: dict[str, float], moments: np.ndarray) -> Grids:
     """Where terms can cancel, a reading does not bound them. Their range comes from an earlier posterior's moments."""
-    graph, rows = posed.graph, posed.rows
+    A, rows = posed.matrix(), posed.rows
     probability = np.maximum(moments[0], 1e-300)
     mean, square = moments[1:] / probability
-    A = scipy.sparse.csc_array((graph.values, graph.rows, graph.pointers), shape=(len(rows), len(mean)))
     plausible = probability > _PLAUSIBLE
     net, gross = A @ (plausible * mean), abs(A) @ (plausible * np.abs(mean))
     doubt = 3 * np.sqrt(A.power(2) @ (plausible * np.maximum(square - mean**2, 0.0)))
@@ -151,8 +154,7 @@ class Cells:
         self.factors, self.spacing = dict(factors), grids.spacing
         self.origins = 1 + np.ceil(-grids.bottom / self.spacing).astype(np.int64)
         self.pointers = np.append(0, np.cumsum(self.origins + np.ceil(grids.top / self.spacing).astype(np.int64) + 2))
-        self._levels = np.zeros(1, dtype=LEVELS)
-        self._levels[0] = posed.kind, 1.0, 1.0, _LIMIT * posed.prior[0]["faintest"], False
+        self._levels = plain_levels(posed)
         self.predicted = np.zeros(self.pointers[-1])
         self.predicted[self.pointers[:-1] + self.origins] = 1.0
         self._sample = np.arange(0, len(self.spacing), 1 + self.pointers[-1] // _LEARNING_CELLS)

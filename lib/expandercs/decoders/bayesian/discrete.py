@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse
 
 from expandercs.decoders.bayesian.cells import Cells, Grids, rising_grids, signed_grids
 from expandercs.decoders.bayesian.convolution import POOL_PARTS, Edges, Entries, convolve_rows, summarise
@@ -110,11 +109,10 @@ class DiscretePropagation:
 
 def _edges(posed: Posed, cells: Cells, amounts: np.ndarray, firsts: np.ndarray, counts: np.ndarray) -> Edges:
     """Entry j can have `counts[j]` amounts from `amounts[firsts[j]]` on. One that can only be zero takes no part."""
-    graph, shape = posed.graph, (len(posed.rows), len(counts))
-    by_rows = scipy.sparse.csc_array((graph.values, graph.rows, graph.pointers), shape=shape).tocsr()
+    by_rows = posed.matrix().tocsr()
     by_rows.data *= counts[by_rows.indices] > 0
     by_rows.eliminate_zeros()
-    rows, entries = np.repeat(np.arange(shape[0]), np.diff(by_rows.indptr)), by_rows.indices.astype(np.int64)
+    rows, entries = np.repeat(np.arange(len(posed.rows)), np.diff(by_rows.indptr)), by_rows.indices.astype(np.int64)
     scales, origins = by_rows.data / cells.spacing[rows], cells.origins[rows]
     ends = scales * amounts[[firsts[entries], (firsts + counts - 1)[entries]]]
     lowest = np.clip(origins + np.floor(ends.min(axis=0)), 0, origins).astype(np.int64)

@@ -13,6 +13,7 @@ from expandercs.decoders.bayesian.likelihood import AMOUNTS, YES_NO
 from expandercs.decoders.bayesian.messages import Messages
 from expandercs.decoders.bayesian.noisy_verdict import HIDDEN, Posterior, judged, may_hide
 from expandercs.decoders.bayesian.outliers import most_wrong
+from expandercs.decoders.bayesian.overlooked import tamed, with_overlooked, with_wild_judged
 from expandercs.decoders.bayesian.propagation import Propagation
 from expandercs.decoders.bayesian.readings import ReadingChannel
 from expandercs.decoders.bayesian.sampler.posing import Posed, pose, usual_prevalence
@@ -48,8 +49,10 @@ def under_noise_model(problem: Problem, noise: Noise, most_sweeps: int, attempts
         probability = np.full(len(x), usual_prevalence(*problem.A.shape))
         return Estimate(x, "unverified", probability=probability, std=std, message="the matrix is zero")
     problem = replace(problem, nonnegative=bool(posed.prior[0]["nonnegative"]))
-    found = _posterior(problem, posed, most_sweeps, attempts)
-    return judged(problem, posed, noise, found)
+    found = _posterior(problem, tamed(posed), most_sweeps, attempts)
+    verdicts = with_wild_judged(posed, found.factors, found.moments, found.rows)
+    moments, verdicts = with_overlooked(posed, found.factors, found.moments, verdicts)
+    return judged(problem, posed, noise, replace(found, moments=moments, rows=verdicts))
 
 
 def _posterior(problem: Problem, posed: Posed, most_sweeps: int, attempts: int | None) -> Posterior:

@@ -5,11 +5,26 @@ import math
 import numpy as np
 from scipy.special import bdtrc
 
+from expandercs.decoders.bayesian.sampler.state import Graph
+
 # At most this share of the wrong readings resembles the others, and half of it where there are `_MANY` to go by.
 _RESEMBLING, _MANY = 0.7, 100
 # They do so to within a factor of about e^±_WIDTH.
 _WIDTH, _CELLS_PER_WIDTH = 0.5, 4
 _BELL = np.exp(-np.square(np.arange(-3 * _CELLS_PER_WIDTH, 3 * _CELLS_PER_WIDTH + 1) / _CELLS_PER_WIDTH) / 2)
+# A wild reading is this many times as large as the others suggest.
+_WILD = 5.0
+
+
+def wild_readings(graph: Graph, sizes: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
+    """Those far above most others, above their own `noise`, and above any entry that shows in all its rows.
+
+    They are probably wrong, and must not set the scale on which the rest are judged.
+    """
+    starts, values = graph.pointers[:-1][np.diff(graph.pointers) > 0], np.abs(graph.values)
+    shown = np.minimum.reduceat(sizes[graph.rows] / values, starts) * np.maximum.reduceat(values, starts)
+    usual = max(shown.max(initial=0.0), np.sort(sizes)[3 * len(sizes) // 4])
+    return np.asarray((sizes / _WILD > np.maximum(usual, noise)) & (usual > 0))
 
 
 def most_wrong(degrees: np.ndarray, share: float, m: int) -> np.ndarray:
@@ -26,9 +41,9 @@ def most_wrong(degrees: np.ndarray, share: float, m: int) -> np.ndarray:
 
 
 def density_of_wrong_amounts(y: np.ndarray, knee: float, signs: int) -> np.ndarray:
-    """At each detected reading, the largest of which is ±1. Sizes are on a log scale from `knee` up to 3."""
+    """At each detected reading, on a log scale from `knee` up to thrice the largest."""
     logs = np.sign(y) * np.log1p(np.abs(y) / knee)
-    return np.asarray(_density(logs, signs * math.log1p(3 / knee)) / (np.abs(y) + knee))
+    return np.asarray(_density(logs, signs * math.log1p(3 * np.abs(y).max() / knee)) / (np.abs(y) + knee))
 
 
 def chance_of_wrong_counts(counts: np.ndarray) -> np.ndarray:

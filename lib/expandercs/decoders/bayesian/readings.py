@@ -103,11 +103,14 @@ class ReadingChannel:
         self.doubt = expit(self._wrong - fits)
         self.log_evidence = float(np.logaddexp(self._wrong, evidence).sum())
         weight = np.maximum(1 - self.doubt, _LEAST_WEIGHT)
+        # Even that weight would let a reading that is far enough off drag the entries and the levels along.
+        curbed = (weight == _LEAST_WEIGHT) & (squares > _FAR**2)
+        slope[curbed] *= _FAR / np.sqrt(squares[curbed])
         self._learn_levels(weight * self._informative * slope**2, weight * self._informative * curvature, spread)
 
         # The Gaussian reading with that slope and curvature, less the weight that it loses if it may be wrong.
         noise = 1 / np.maximum(weight * curvature, _LEAST_WEIGHT / total) - spread
-        target = np.where(self._detected, self.y, mean + slope / curvature)
+        target = np.where(self._detected & ~curbed, self.y, mean + slope / curvature)
         messages.set_readings(target / unit, np.maximum(noise, 0.01 * spread) / unit**2)
         # A geometric mean, since rows may differ by decades.
         return float(np.exp(np.mean(np.log(total) + np.minimum(squares, _FAR**2) * self._detected - 1))) / unit**2

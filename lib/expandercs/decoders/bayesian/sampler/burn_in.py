@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from expandercs.decoders.bayesian.likelihood import COUNTS, YES_NO, inner_kernel
+from expandercs.decoders.bayesian.likelihood import AMOUNTS, COUNTS, YES_NO, inner_kernel
 from expandercs.decoders.bayesian.sampler.levels import refresh
 from expandercs.decoders.bayesian.sampler.prior import derive_slab
 from expandercs.decoders.bayesian.sampler.state import Chain, Focus, Graph
@@ -15,6 +15,10 @@ FROM_LASSO, COOLED, FREE = range(3)
 
 # The noise is steered over this share of the burn-in, down to `_COLDEST` times its hot level at the least.
 _STEERED, _COLDEST = 0.6, 0.03
+# Nonzeros a row, and the spread of a slab that holds every size.
+_FEW, _WIDEST = 0.2, 5.0
+# In standard deviations of a reading.
+_FAR_OFF = 100.0
 _LASSO_PASSES = 100
 _LEAST_PROMISE = 0.03
 
@@ -27,8 +31,6 @@ def begin(chain: Chain, graph: Graph, prior: np.void) -> None:
     parameters["location"], parameters["spread"] = prior["location"], prior["spread"]
     parameters["positive_share"] = 1.0 if prior["nonnegative"] else 0.5
     derive_slab(parameters)
-    for row in chain.rows:
-        row["trust"] = 1.0
     if parameters["start"] == FROM_LASSO and parameters["kind"] != YES_NO:
         refresh(chain, graph)
         _lasso(chain, graph, prior)
@@ -46,8 +48,8 @@ def _lasso(chain: Chain, graph: Graph, prior: np.void) -> None:
             precision, pull = 1e-300, 0.0
             for edge in range(graph.pointers[entry], graph.pointers[entry + 1]):
                 row, value = rows[graph.rows[edge]], graph.values[edge]
-                precision += row["precision"] * value**2
-                pull += row["precision"] * value * (row["target"] - row["z"])
+                precision += row["precision"] * row["trust"] * value**2
+                pull += row["precision"] * row["trust"] * value * (row["target"] - row["z"])
             score = (pull + precision * x[entry]) / math.sqrt(precision)
             size = score if prior["nonnegative"] else abs(score)
             if done == 0:
@@ -96,6 +98,11 @@ def steer(chain: Chain, prior: np.void, progress: float) -> None:
     if progress > 0:
         for row in chain.rows:
             row["trust"] += 0.2 * (1.001 - math.exp(row["wrong"] - row["fit"]) - row["trust"])
+            # Even a little trust in a wrong reading that is far off would throw every proposal out. Under relative
+            # noise alone it is kept, which gives better probabilities.
+            squares = row["precision"] * (row["target"] - row["z"]) ** 2
+            if squares > _FAR_OFF**2 and row["wrong"] > row["fit"] - 0.1 and not row["missable"]:
+                row["trust"] = min(row["trust"], 10 / squares)
     if progress <= _STEERED:
         share, start = progress / _STEERED, parameters["start"]
         if parameters["kind"] == COUNTS:
@@ -104,6 +111,13 @@ def steer(chain: Chain, prior: np.void, progress: float) -> None:
             parameters["sd"] = _steered(parameters["sd"], prior["hot_sd"], share, start)
         if prior["relative_width"]:
             parameters["relative"] = _steered(parameters["relative"], prior["hot_relative"], share, start)
+    # Far above the noise, a few large entries would narrow the slab before any small one is found, and the noise would
+    # stop at the size of those. A chain with many nonzeros may have the wrong ones, and must stay warm.
+    gap, few = prior["hot_sd"] * _COLDEST, parameters["nonzeros"] <= _FEW * len(chain.rows)
+    if parameters["kind"] == AMOUNTS and parameters["start"] == FROM_LASSO and gap > 1 and few:
+        parameters["spread"], parameters["bell"] = max(parameters["spread"], min(math.log(gap) / 2, _WIDEST)), False
+        if progress <= _STEERED:
+            parameters["sd"] = gap ** (1 - progress / _STEERED)
 
 
 @inner_kernel

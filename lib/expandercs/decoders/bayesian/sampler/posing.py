@@ -9,7 +9,7 @@ import scipy.sparse
 
 from expandercs.decoders.bayesian.background import first_background
 from expandercs.decoders.bayesian.likelihood import KINDS
-from expandercs.decoders.bayesian.outliers import chance_of_wrong_counts, density_of_wrong_amounts
+from expandercs.decoders.bayesian.outliers import chance_of_wrong_counts, density_of_wrong_amounts, wild_readings
 from expandercs.decoders.bayesian.rounding import allow_for_rounding, steps_of
 from expandercs.decoders.bayesian.sampler.state import PRIOR, ROW, Graph
 from expandercs.models.offers import offers_of
@@ -24,8 +24,12 @@ _RATE_WIDTH = 0.5
 _MOST_RAISED = 2.0
 # The centres for "learn": `sd` as a share of the typical reading, and `relative`.
 _USUAL_SD, _USUAL_RELATIVE = 0.05, 0.15
+# A few large entries say nothing of the noise. For its sake, the typical reading is at most this multiple of a low one.
+_MOST_RANGE = 60.0
 # Readings without noise get this much, as a share of the typical one, so that the chains can move.
 _LEAST_SD = 1e-7
+# Wild readings are cut off at this multiple of the tame ones, beyond which rounding would swamp their likelihood.
+_WILDEST = 1e10
 
 # Under relative noise, an amount is faint below this share of the smallest reading.
 _FAINT_SHARE = 0.6
@@ -39,7 +43,7 @@ _LOST_UNDETECTED, _LOST_AS_NOISE = 0.5, 0.2
 
 @dataclass(frozen=True)
 class Posed:
-    """A problem in the chains' units, in which the largest reading and each column's typical entry are 1."""
+    """A problem in the chains' units, in which the largest tame reading and each column's typical entry are 1."""
 
     graph: Graph
     rows: np.ndarray
@@ -53,6 +57,12 @@ class Posed:
     relative: Any
     # Each reading's standard deviation from being rounded.
     rounding: np.ndarray
+    # A mask of the `wild_readings`. The others are tame.
+    wild: np.ndarray
+
+    def matrix(self) -> scipy.sparse.csc_array:
+        graph = self.graph
+        return scipy.sparse.csc_array((graph.values, graph.rows, graph.pointers), (len(self.rows), len(graph.allowed)))
 
 
 def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any = None, exact: bool = False) -> Posed:
@@ -66,19 +76,23 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
         pointers, members = np.array(groups.pointers, dtype=np.int64), np.array(groups.members, dtype=np.int64)
         graph = graph._replace(group_pointers=pointers, members=members, allowed=allowed)
     undetected = noise.undetected(y)
-    sizes = np.abs(y[~undetected])
+    bounds = np.abs(y) if noise.floor is None else np.where(undetected, np.maximum(noise.floor, 0.0), np.abs(y))
+    wild = _wild(graph, bounds, undetected, noise)
+    tame = ~(undetected | wild)
+    sizes = np.abs(y[tame])
     unit = float(sizes.max()) if noise.kind == "amounts" else 1.0
     sizes = sizes[sizes > 0] / unit
 
     rows, priors = np.zeros(len(y), dtype=ROW), np.zeros(1, dtype=PRIOR)
-    rows["y"], rows["undetected"] = y / unit, undetected
-    rows["spurious"] = rows["lost"] = -np.inf
+    wildest = _WILDEST * float(bounds[~wild].max())
+    rows["y"], rows["undetected"] = np.where(wild, y.clip(-wildest, wildest), y) / unit, undetected
+    rows["spurious"], rows["lost"], rows["trust"] = -np.inf, -np.inf, ~wild
     prior = priors[0]
     prior["nonnegative"] = nonnegative or noise.kind != "amounts"
     prior["has_outliers"] = noise.outliers > 0
     # Where nothing cancels, a far larger amount would mean that all its readings are wrong.
     cancels = not prior["nonnegative"] or graph.values.min(initial=0.0) < 0
-    prior["most_amount"] = np.inf if cancels else 10 * (sizes.max(initial=1.0))
+    prior["most_amount"] = np.inf if cancels else 10 * np.abs(rows["y"][~undetected]).max(initial=1.0)
     _assume_sparsity(prior, graph, len(y), model)
     prior["location_width"], prior["spread"], prior["spread_width"] = 1.5, 0.6, 0.8
     prior["bell_share"] = 0.3 if prior["nonnegative"] else 0.6
@@ -87,18 +101,20 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
     sd = relative = 0.0
     rounding = np.zeros(len(y))
     if noise.kind == "amounts":
-        sd, relative = _describe_amounts(rows, prior, noise, sizes, unit, math.sqrt(mean_degree(graph)))
         if not exact:
-            rounding[~undetected] = steps_of(y[~undetected]) / (unit * math.sqrt(12))
+            rounding[tame] = steps_of(y[tame]) / (unit * math.sqrt(12))
+        likely = np.sort(np.where(undetected, bounds / 4, bounds)[bounds > 0])
+        low = max(likely[len(likely) // 4] / unit, rounding.max())
+        sd, relative = _describe_amounts(rows, prior, noise, sizes, low, unit, math.sqrt(mean_degree(graph)))
         if rounding.any():
             rounding, raised = allow_for_rounding(rows, prior, rounding, 1.0 if noise.learns("sd") else _MOST_RAISED)
             sd = sd * raised
     elif noise.kind == "counts":
-        _describe_counts(rows, prior, noise, mean_degree(graph))
+        _describe_counts(rows, prior, noise, wild, mean_degree(graph))
     else:
         rows["false_positive"], rows["false_negative"] = noise.false_positive, noise.false_negative
         prior["sd_width"] = _RATE_WIDTH
-    return Posed(graph, rows, priors, KINDS[noise.kind], unit, unit / column_units, sd, relative, rounding)
+    return Posed(graph, rows, priors, KINDS[noise.kind], unit, unit / column_units, sd, relative, rounding, wild)
 
 
 def usual_prevalence(m: int, n: int) -> float:
@@ -116,6 +132,15 @@ def unread_entries(graph: Graph) -> np.ndarray:
     return np.flatnonzero(graph.pointers[1:] == graph.pointers[:-1])
 
 
+def _wild(graph: Graph, sizes: np.ndarray, undetected: np.ndarray, noise: Noise) -> np.ndarray:
+    if noise.outliers:
+        own = noise.background + 1 if noise.kind == "counts" else 0.0 if noise.learns("sd") else noise.sd
+        wild = wild_readings(graph, sizes, own) & ~undetected
+        if sizes[~(wild | undetected)].any():
+            return np.asarray(wild)
+    return np.zeros(len(sizes), dtype=bool)
+
+
 def _assume_sparsity(prior: np.void, graph: Graph, m: int, model: Any) -> None:
     n, groups = len(graph.allowed), len(graph.group_pointers) - 1
     prevalence = usual_prevalence(m, n)
@@ -126,12 +151,17 @@ def _assume_sparsity(prior: np.void, graph: Graph, m: int, model: Any) -> None:
 
 
 def _describe_amounts(
-    rows: np.ndarray, prior: np.void, noise: Noise, sizes: np.ndarray, unit: float, root_degree: float
+    rows: np.ndarray, prior: np.void, noise: Noise, sizes: np.ndarray, low: float, unit: float, root_degree: float
 ) -> tuple[Any, Any]:
-    """Returns the levels at the centre of the prior, in the caller's units."""
+    """Returns the levels at the centre of the prior, in the caller's units.
+
+    low: the lower quartile of the readings' sizes, with those that are not detected at a quarter of their floor.
+        It is no less than their rounding.
+    """
     squares = sizes * sizes
     typical, faintest = math.sqrt(squares @ squares / squares.sum()), float(sizes.min())
-    sd = _USUAL_SD * typical if noise.learns("sd") else noise.sd / unit
+    modest = min(typical, max(_MOST_RANGE * low, _LEAST_SD / _USUAL_SD * typical))
+    sd = _USUAL_SD * modest if noise.learns("sd") else noise.sd / unit
     relative = _USUAL_RELATIVE if noise.learns("relative") else noise.relative
     most_sd, most_relative = _largest(sd), _largest(relative)
     # Without additive noise, readings are good down to the smallest, however many decades that is.
@@ -163,7 +193,7 @@ def _describe_amounts(
 
     if noise.outliers:
         # A spurious reading has any size from the smallest that is not noise to thrice the largest.
-        knee = faintest if most_relative and not most_sd else 0.3 * typical
+        knee = faintest if most_relative and not most_sd else 0.3 * modest
         signs = 1 if prior["nonnegative"] and not most_sd else 2
         odds, detected = noise.outliers / (1 - noise.outliers), ~rows["undetected"]
         density = density_of_wrong_amounts(rows["y"][detected], knee, signs)
@@ -173,13 +203,13 @@ def _describe_amounts(
     return sd * unit, relative
 
 
-def _describe_counts(rows: np.ndarray, prior: np.void, noise: Noise, degree: float) -> None:
+def _describe_counts(rows: np.ndarray, prior: np.void, noise: Noise, wild: np.ndarray, degree: float) -> None:
     rows["background"] = noise.background
     if rows["background"].any():
         first = first_background(rows["y"], rows["background"], noise.outliers)
         prior["sd_width"], prior["hot_sd"] = _STATED_WIDTH, first
         prior["level_step"] /= math.sqrt(max(first * rows["background"].mean(), 1.0))
-    excess = np.maximum(rows["y"] - prior["hot_sd"] * noise.background, 0.5)
+    excess = np.maximum(rows["y"] - prior["hot_sd"] * noise.background, 0.5)[~wild]
     prior["location"], prior["spread"] = math.log(0.5 * (excess @ excess) / excess.sum()), 0.8
     prior["least_amount"], prior["faint_amount"] = 0.2, _FAINT_COUNT * math.sqrt(rows["background"].min() / degree)
     if noise.outliers:

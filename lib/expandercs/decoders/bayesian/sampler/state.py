@@ -15,7 +15,7 @@ ROW = np.dtype(
         ("next_z", "f8"),
         ("next_fit", "f8"),
         ("touched", "?"),
-        # Proposals heed a row less if it looked wrong during burn-in.
+        # Proposals heed a row less if it is wild, or looked wrong during burn-in.
         ("trust", "f8"),
         # Room to spread one column out. Zero between uses.
         ("spread", "f8"),

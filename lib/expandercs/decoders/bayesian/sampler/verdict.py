@@ -9,6 +9,7 @@ import numpy as np
 
 from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import inner_kernel
+from expandercs.decoders.bayesian.piles import hint_at_floor, misleading_pile
 from expandercs.decoders.bayesian.sampler.posing import Posed, graph_of, unread_entries, usual_prevalence
 from expandercs.decoders.bayesian.sampler.state import Graph, Tally
 from expandercs.decoders.problem import Estimate, Problem
@@ -24,6 +25,8 @@ _MOST_DOUBT, _MOST_CALLS = 0.1, 40
 _MOST_DOUBT_OF_NOTHING = 0.25
 # Noise beyond this multiple of what was stated, or learned beyond these, means that x does not explain the readings.
 _MOST_FACTOR, _MOST_NOISE_SHARE, _MOST_RELATIVE = 4.0, 1 / 3, 0.8
+# In standard deviations, how far x may move an amount to fit. The choice of one rival among three needs √2.
+_MOST_SHIFT = 1.5
 
 
 def estimate_from(
@@ -36,15 +39,19 @@ def estimate_from(
     count, _, _, log_sd, log_relative = tally.totals.tolist()
     moments, (doubts, precision) = tally.moments / count, tally.rows / count
     factors = math.exp(log_sd / count), math.exp(log_relative / count)
-    x, std, support_errors, amount_error = _point_estimate(posed.graph, moments, precision, noise.kind == "yes_no")
+    # x need not come near a reading that may well be wrong.
+    weights = precision * (doubts < _MOST_DOUBT)
+    x, std, support_errors, amount_error = _point_estimate(posed.graph, moments, weights, noise.kind == "yes_no")
     if posed.rounding.any():
         shared = _shared_rounding(posed, x)
         std, moments[2] = np.hypot(std, shared), moments[2] + shared**2
     unexplained, learned = np.flatnonzero(doubts > 0.5), noise_at(noise, posed.sd, posed.relative, factors)
     error = widening * _expected_error(x, moments, posed.x_units) if noise.kind != "yes_no" and x.any() else None
     status, message = "converged", ""
-    if reason := _misfit(posed, noise, learned, factors, len(unexplained), x.any()):
+    if reason := misleading_pile(posed, x, doubts <= 0.5, precision):
         status, message = "misfit", reason
+    elif reason := _misfit(posed, noise, learned, factors, doubts, x.any()):
+        status, message = "misfit", reason + hint_at_floor(posed)
     elif reason := _rival(learned, x, moments[0], support_errors, amount_error, posed):
         status, message = "unverified", reason
     elif not settled:
@@ -99,9 +106,9 @@ def noise_at(noise: Noise, sd: Any, relative: Any, factors: Sequence[float]) -> 
 
 
 def _misfit(
-    posed: Posed, noise: Noise, learned: Noise, factors: tuple[float, float], unexplained: int, found: bool
+    posed: Posed, noise: Noise, learned: Noise, factors: tuple[float, float], doubts: np.ndarray, found: bool
 ) -> str | None:
-    m = len(posed.rows)
+    m, unexplained = len(posed.rows), np.count_nonzero(doubts > 0.5)
     share = (
         noise.outliers
         if noise.kind != "yes_no"
@@ -120,12 +127,12 @@ def _misfit(
             times = f"{factor:.2g} times as much as" if np.any(getattr(noise, name)) else "more than"
             return f"the readings scatter about A x {times} the stated {name} allows"
     if noise.learns("sd"):
-        y = posed.rows["y"]
+        y = posed.rows["y"][~(posed.wild & (doubts > 0.5))]
         # A nonnegative x would lift the readings, so those that scatter about zero are noise alone.
         lifts = posed.prior[0]["most_amount"] < np.inf
         if not found and lifts and y.sum() < 2 * math.sqrt(y @ y):
             return None
-        if (share := learned.sd / posed.y_unit * math.sqrt(m / (y @ y))) > _MOST_NOISE_SHARE:
+        if (share := learned.sd / posed.y_unit * math.sqrt(len(y) / (y @ y))) > _MOST_NOISE_SHARE:
             return f"x explains too little: the noise would have to be {min(share, 1):.0%} of the readings"
     if noise.learns("relative") and learned.relative > _MOST_RELATIVE:
         return f"x explains too little: the readings would have to err by a factor of {math.exp(learned.relative):.1f}"
@@ -177,25 +184,20 @@ def _point_estimate(
             _shift(missing, graph, entry, mean[entry] - x[entry])
 
     while not binary:
-        # An entry must bring A x three standard errors nearer. The likeliest of those is added.
+        _adjust(np.flatnonzero(x * (probability < 1 - _MOST_DOUBT)), x, amount, variance, missing, graph, precision)
+        # An entry must bring A x three standard errors nearer, and close a tenth of the squared gap in its rows: a
+        # far larger entry that is in doubt leaves one that no others should fill. The likeliest of those is added.
         likeliest, most = -1, 0.0
         for entry in range(n):
             if x[entry] == 0 and probability[entry] > most:
-                weight, pull = _weigh(missing, graph, entry, precision)
-                if amount[entry] * (2 * pull - weight * amount[entry]) > 9:
+                weight, pull, gap = _weigh(missing, graph, entry, precision)
+                if amount[entry] * (2 * pull - weight * amount[entry]) > max(9, 0.1 * gap):
                     likeliest, most = entry, probability[entry]
         if likeliest < 0:
+            _adjust(np.flatnonzero(x), x, amount, variance, missing, graph, precision)
             break
         x[likeliest] = amount[likeliest]
         _shift(missing, graph, likeliest, -x[likeliest])
-    for _ in range(0 if binary else 10):
-        for entry in range(n):
-            if x[entry] != 0:
-                weight, pull = _weigh(missing, graph, entry, precision)
-                step = (variance[entry] * pull + amount[entry] - x[entry]) / (variance[entry] * weight + 1)
-                if (x[entry] + step) * x[entry] > 0:
-                    x[entry] += step
-                    _shift(missing, graph, entry, -step)
 
     std, support_errors, amount_error = np.zeros(n), np.zeros(n), 0.0
     for entry in range(n):
@@ -209,12 +211,35 @@ def _point_estimate(
 
 
 @inner_kernel
-def _weigh(missing: np.ndarray, graph: Graph, entry: int, precision: np.ndarray) -> tuple[float, float]:
-    weight = pull = 0.0
+def _adjust(
+    entries: np.ndarray,
+    x: np.ndarray,
+    amount: np.ndarray,
+    variance: np.ndarray,
+    missing: np.ndarray,
+    graph: Graph,
+    precision: np.ndarray,
+) -> None:
+    """Let these nonzeros take up what is `missing` from A x."""
+    for _ in range(10):
+        for entry in entries:
+            weight, pull, _ = _weigh(missing, graph, entry, precision)
+            step = (variance[entry] * pull + amount[entry] - x[entry]) / (variance[entry] * weight + 1)
+            reach, offset = _MOST_SHIFT * math.sqrt(variance[entry]), x[entry] - amount[entry]
+            step = min(max(step, -reach - offset), reach - offset)
+            if (x[entry] + step) * x[entry] > 0:
+                x[entry] += step
+                _shift(missing, graph, entry, -step)
+
+
+@inner_kernel
+def _weigh(missing: np.ndarray, graph: Graph, entry: int, precision: np.ndarray) -> tuple[float, float, float]:
+    weight = pull = gap = 0.0
     for edge in range(graph.pointers[entry], graph.pointers[entry + 1]):
         weight += precision[graph.rows[edge]] * graph.values[edge] ** 2
         pull += precision[graph.rows[edge]] * graph.values[edge] * missing[graph.rows[edge]]
-    return weight, pull
+        gap += precision[graph.rows[edge]] * missing[graph.rows[edge]] ** 2
+    return weight, pull, gap
 
 
 @inner_kernel

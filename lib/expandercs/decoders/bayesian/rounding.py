@@ -7,6 +7,8 @@ import math
 
 import numpy as np
 
+from expandercs.compiled import kernel
+
 # Those of a 16-bit converter. Finer steps are found only if they are decimal.
 _MOST_LEVELS = 2**16
 _MOST_DIGITS = 7
@@ -61,11 +63,20 @@ def _even_step(values: np.ndarray, error: float) -> float:
     # Any two values are one step apart.
     if len(gaps) < 2:
         return 0.0
-    levels, shares, slack = np.arange(1.0, _MOST_LEVELS + 1), gaps / gaps[-1], 2 * error / gaps[-1]
-    # Most wrong candidates fail at a few of the values.
-    for share in shares[:: 1 + len(shares) // 32]:
-        levels = levels[_are_whole(levels * share, levels * slack)]
-    return next((gaps[-1] / level for level in levels if _are_whole(level * shares, level * slack).all()), 0.0)
+    levels = _fewest_levels(gaps / gaps[-1], float(2 * error / gaps[-1]))
+    return float(gaps[-1] / levels) if levels else 0.0
+
+
+@kernel
+def _fewest_levels(shares: np.ndarray, slack: float) -> int:
+    """The least number that makes every share whole, or 0."""
+    for levels in range(1, _MOST_LEVELS + 1):
+        for share in shares:
+            if not abs(levels * share - np.rint(levels * share)) <= levels * slack:
+                break
+        else:
+            return levels
+    return 0
 
 
 def _last_digits(y: np.ndarray, tolerance: float) -> np.ndarray:
@@ -73,10 +84,7 @@ def _last_digits(y: np.ndarray, tolerance: float) -> np.ndarray:
     places = np.where(y != 0, 10 ** np.floor(np.log10(np.abs(y) + (y == 0)) + tolerance), 0.0)
     mantissas = np.abs(y[places > 0]) / places[places > 0]
     for digits in range(_MOST_DIGITS):
-        if _are_whole(mantissas * 10**digits, mantissas * 10**digits * tolerance).all():
+        shifted = mantissas * 10**digits
+        if (np.abs(shifted - np.rint(shifted)) <= shifted * tolerance).all():
             return np.asarray(places / 10**digits)
     return np.zeros(len(y))
-
-
-def _are_whole(values: np.ndarray, error: np.ndarray | float) -> np.ndarray:
-    return np.asarray(np.abs(values - np.rint(values)) <= error)

@@ -60,7 +60,7 @@ def belief(
         # Its imports would slow every other start.
         from expandercs.decoders.bayesian.noisy import under_noise_model
 
-        return under_noise_model(problem, problem.noise_model, sweeps_left, attempts)
+        return under_noise_model(problem, sweeps_left, attempts)
     if attempts is None:
         affordable = min(_RETRIED_ROWS // problem.A.shape[0], _RETRIED_EDGES // max(len(problem.A.rows), 1))
         attempts = int(np.clip(affordable, 2, _MOST_ATTEMPTS))

@@ -9,6 +9,7 @@ import numpy as np
 from expandercs.decoders.bayesian.background import far_apart, other_backgrounds
 from expandercs.decoders.bayesian.cells import first_factors, resolves, signed_grids_serve
 from expandercs.decoders.bayesian.discrete import DiscretePropagation
+from expandercs.decoders.bayesian.floors import finding_the_floor
 from expandercs.decoders.bayesian.likelihood import AMOUNTS, YES_NO
 from expandercs.decoders.bayesian.messages import Messages
 from expandercs.decoders.bayesian.noisy_verdict import HIDDEN, Posterior, judged, may_hide
@@ -20,7 +21,6 @@ from expandercs.decoders.bayesian.sampler.posing import Posed, pose, usual_preva
 from expandercs.decoders.bayesian.sampler.verdict import if_nothing_is_read
 from expandercs.decoders.bayesian.start import Start
 from expandercs.decoders.problem import Estimate, Problem
-from expandercs.noise import Noise
 from expandercs.sensing.sparse import SparseMatrix
 
 # Under strong noise EM is slow to shed small entries, so the simplest slabs start with few.
@@ -40,7 +40,21 @@ _PREFERENCE = 0.1
 _CROWDED_ROW, _MANY_ROWS, _FEW_DOUBTFUL = 10, 6, 0.25
 
 
-def under_noise_model(problem: Problem, noise: Noise, most_sweeps: int, attempts: int | None) -> Estimate:
+def under_noise_model(problem: Problem, most_sweeps: int, attempts: int | None) -> Estimate:
+    spent = 0
+
+    def decode(problem: Problem) -> Estimate:
+        nonlocal spent
+        estimate = _decode(problem, most_sweeps - spent, attempts)
+        spent += estimate.iterations
+        return estimate
+
+    return finding_the_floor(problem, decode)
+
+
+def _decode(problem: Problem, most_sweeps: int, attempts: int | None) -> Estimate:
+    noise = problem.noise_model
+    assert noise is not None
     if (nothing := if_nothing_is_read(problem, noise)) is not None:
         return replace(nothing, status="unverified", message=HIDDEN) if may_hide(problem, noise) else nothing
     posed = pose(problem.A, problem.y, noise, problem.nonnegative)

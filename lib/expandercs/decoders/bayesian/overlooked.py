@@ -58,7 +58,8 @@ def with_overlooked(
         offers = offers[: max(posed.prior[0]["most_nonzeros"] - np.count_nonzero(moments[0] > 0.5), 0)]
         chances, changed = _chances(offers), np.zeros(len(rows), dtype=bool)
         # The doubtful ones wait until no other is left to explain their readings.
-        last = not (chances > _SURE).any()
+        if last := not (chances > _SURE).any():
+            verdicts = _if_any_is_taken(offers, chances, rows, levels, verdicts)
         for offer, chance in zip(offers, chances, strict=True):
             if last or (chance > _SURE and not changed[offer.rows].any()):
                 moments[:, offer.entry] += chance * (offer.moments - moments[:, offer.entry])
@@ -73,6 +74,8 @@ class _Offer(NamedTuple):
     log_odds: float
     entry: int
     rows: np.ndarray
+    # What those rows hold if it is taken.
+    z: np.ndarray
     # Of 1, x and x², if it is taken.
     moments: np.ndarray
 
@@ -93,7 +96,8 @@ def _offers(
         rest = z[own] - values * amounts[entry]
         odds, amount, variance = _best_amount(rows[own], levels, values, z[own], rest, telling, least)
         if odds + prior_odds > math.log(_NEGLIGIBLE):
-            offers.append(_Offer(odds + prior_odds, entry, own, np.array([1.0, amount, amount**2 + variance])))
+            moments = np.array([1.0, amount, amount**2 + variance])
+            offers.append(_Offer(odds + prior_odds, entry, own, rest + values * amount, moments))
     return sorted(offers, key=lambda offer: -offer.log_odds)
 
 
@@ -104,6 +108,17 @@ def _chances(offers: list[_Offer]) -> np.ndarray:
         rivals = [other.log_odds for other, rows in zip(offers, sets, strict=True) if len(rows & sets[place]) > 1]
         chances[place] = math.exp(offer.log_odds - np.logaddexp.reduce([0.0, *rivals]))
     return chances
+
+
+def _if_any_is_taken(
+    offers: list[_Offer], chances: np.ndarray, rows: np.ndarray, levels: np.ndarray, verdicts: np.ndarray
+) -> np.ndarray:
+    """The verdicts, averaged over the offers. A row may surely be explained, though it is in doubt by which entry."""
+    sums, taken = np.zeros_like(verdicts), np.zeros(len(rows))
+    for offer, chance in zip(offers, chances, strict=True):
+        sums[:, offer.rows] += chance * _judge(rows[offer.rows], levels, offer.z)
+        taken[offer.rows] += chance
+    return np.asarray((sums + np.maximum(1 - taken, 0.0) * verdicts) / np.maximum(taken, 1.0))
 
 
 @kernel(error_model="numpy")

@@ -34,15 +34,6 @@ def misleading_pile(posed: Posed, x: np.ndarray, explained: np.ndarray, precisio
     return None
 
 
-def hint_at_floor(posed: Posed) -> str:
-    """An ending for the message of a misfit, if many readings are exactly 0 and none is below."""
-    y = posed.rows["y"][~posed.rows["undetected"]]
-    zeros = np.count_nonzero(y == 0)
-    if posed.kind != AMOUNTS or zeros < max(3, len(y) / 10) or y.min() < 0:
-        return ""
-    return f'; if the {zeros} readings of 0 mean "not detected", give a floor'
-
-
 def _scatter(posed: Posed, x: np.ndarray, pile: np.ndarray, telling: np.ndarray) -> bool:
     """Whether the readings have any noise. Without it, rows that hold the same amount read the same."""
     z, others = posed.matrix() @ x, telling & ~pile

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from expandercs.checks import nonnegative_number, whole_number
+from expandercs.decoders.bayesian.floors import finding_the_floor
 from expandercs.decoders.bayesian.overlooked import with_overlooked
 from expandercs.decoders.bayesian.sampler.chains import Chains
 from expandercs.decoders.bayesian.sampler.learned_prior import Prior, checked, impose, log_levels, posed_levels
 from expandercs.decoders.bayesian.sampler.posing import Posed, pose
 from expandercs.decoders.bayesian.sampler.state import Tally
+from expandercs.decoders.bayesian.sampler.twins import shared_among_twins
 from expandercs.decoders.bayesian.sampler.verdict import estimate_from, if_nothing_is_read
 from expandercs.decoders.fitting.refit import polished
 from expandercs.decoders.problem import Estimate, Problem
@@ -56,6 +59,10 @@ def sampler(problem: Problem, *, effort: float = 1.0, seed: int = 0, prior: Prio
     effort, seed = nonnegative_number("effort", effort), whole_number("seed", seed)
     if effort == 0:
         raise ValueError("effort must be above 0")
+    return finding_the_floor(problem, partial(_decode, effort=effort, seed=seed, prior=prior))
+
+
+def _decode(problem: Problem, effort: float, seed: int, prior: Prior | None) -> Estimate:
     noise = problem.noise_model or _noise_within_bound(problem)
     if prior is not None:
         prior = checked(prior, noise).scaled(problem.scale)
@@ -82,17 +89,18 @@ def _sampled(problem: Problem, noise: Noise, chains: Chains) -> Estimate:
         return Estimate(chains.coldest_x(), "time_limit", chains.steps)
     # Few samples scatter too little about their own mean, which itself is off. Each costs half of this.
     widening = 1 + _STEPS_A_SAMPLE / tally.totals[0]
-    tally = _with_overlooked(chains.posed, tally, noise)
+    tally = _averaged(chains.posed, tally, noise)
     estimate = estimate_from(chains.posed, tally, noise, chains.steps, chains.settled, widening)
     return replace(estimate, status="time_limit", message="") if problem.out_of_time() else estimate
 
 
-def _with_overlooked(posed: Posed, tally: Tally, noise: Noise) -> Tally:
+def _averaged(posed: Posed, tally: Tally, noise: Noise) -> Tally:
+    """The means over the samples, with what the chains may have missed."""
     count = tally.totals[0]
     additive, relative = np.exp(tally.totals[3:] / count)
     factors = {"background" if noise.kind == "counts" else "sd": additive, "relative": relative}
     moments, rows = with_overlooked(posed, factors, tally.moments / count, tally.rows / count)
-    return Tally(moments, rows, tally.totals / count)
+    return Tally(shared_among_twins(posed.graph, moments), rows, tally.totals / count)
 
 
 def _exact_if_possible(problem: Problem, estimate: Estimate) -> Estimate:

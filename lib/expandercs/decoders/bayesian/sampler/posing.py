@@ -26,6 +26,7 @@ _MOST_RAISED = 2.0
 _USUAL_SD, _USUAL_RELATIVE = 0.05, 0.15
 # A few large entries say nothing of the noise. For its sake, the typical reading is at most this multiple of a low one.
 _MOST_RANGE = 60.0
+_SMALLEST_READINGS = 6
 # Readings without noise get this much, as a share of the typical one, so that the chains can move.
 _LEAST_SD = 1e-7
 # Wild readings are cut off at this multiple of the tame ones, beyond which rounding would swamp their likelihood.
@@ -103,8 +104,7 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
     if noise.kind == "amounts":
         if not exact:
             rounding[tame] = steps_of(y[tame]) / (unit * math.sqrt(12))
-        likely = np.sort(np.where(undetected, bounds / 4, bounds)[bounds > 0])
-        low = max(likely[len(likely) // 4] / unit, rounding.max())
+        low = max(_low_size(bounds, undetected) / unit, rounding.max())
         sd, relative = _describe_amounts(rows, prior, noise, sizes, low, unit, math.sqrt(mean_degree(graph)))
         if rounding.any():
             rounding, raised = allow_for_rounding(rows, prior, rounding, 1.0 if noise.learns("sd") else _MOST_RAISED)
@@ -141,6 +141,18 @@ def _wild(graph: Graph, sizes: np.ndarray, undetected: np.ndarray, noise: Noise)
     return np.zeros(len(sizes), dtype=bool)
 
 
+def _low_size(bounds: np.ndarray, undetected: np.ndarray) -> float:
+    """The lower quartile of the readings' sizes, with those that are not detected at a quarter of their floor.
+
+    A floor may lie far below the noise. The gaps between the smallest readings then say more.
+    """
+    sizes = bounds[bounds > 0]
+    if (floored := undetected[bounds > 0]).any():
+        gaps = np.diff(np.sort(sizes[~floored])[:_SMALLEST_READINGS])
+        sizes[floored] = np.maximum(sizes[floored] / 4, np.median(gaps) if len(gaps) > 1 else 0.0)
+    return float(np.sort(sizes)[len(sizes) // 4])
+
+
 def _assume_sparsity(prior: np.void, graph: Graph, m: int, model: Any) -> None:
     n, groups = len(graph.allowed), len(graph.group_pointers) - 1
     prevalence = usual_prevalence(m, n)
@@ -155,8 +167,7 @@ def _describe_amounts(
 ) -> tuple[Any, Any]:
     """Returns the levels at the centre of the prior, in the caller's units.
 
-    low: the lower quartile of the readings' sizes, with those that are not detected at a quarter of their floor.
-        It is no less than their rounding.
+    low: the readings' `_low_size`, and no less than their rounding.
     """
     squares = sizes * sizes
     typical, faintest = math.sqrt(squares @ squares / squares.sum()), float(sizes.min())

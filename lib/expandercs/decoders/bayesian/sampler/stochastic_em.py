@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, stats
 
+from expandercs.decoders.bayesian.floors import with_common_floor
 from expandercs.decoders.bayesian.sampler.chains import Chains
+from expandercs.decoders.bayesian.sampler.decoder import sampler
 from expandercs.decoders.bayesian.sampler.learned_prior import Prior, impose, log_levels, posed_levels
 from expandercs.decoders.bayesian.sampler.levels import log_factors
 from expandercs.decoders.bayesian.sampler.posing import pose
@@ -52,7 +54,7 @@ class _Run:
 def learn(problems: Sequence[Problem], noise: Noise, seed: int) -> Prior:
     """`noise` is for all rows, and each problem's own for those that it has."""
     rng, runs = np.random.default_rng(seed), []
-    for problem in problems:
+    for problem in with_common_floor(problems, sampler):
         assert problem.noise_model is not None
         if if_nothing_is_read(problem, problem.noise_model) is None:
             runs.append(_Run(problem, problem.noise_model, int(rng.integers(2**63))))

@@ -9,7 +9,7 @@ import numpy as np
 
 from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import inner_kernel
-from expandercs.decoders.bayesian.piles import hint_at_floor, misleading_pile
+from expandercs.decoders.bayesian.piles import misleading_pile
 from expandercs.decoders.bayesian.sampler.posing import Posed, graph_of, unread_entries, usual_prevalence
 from expandercs.decoders.bayesian.sampler.state import Graph, Tally
 from expandercs.decoders.problem import Estimate, Problem
@@ -48,10 +48,9 @@ def estimate_from(
     unexplained, learned = np.flatnonzero(doubts > 0.5), noise_at(noise, posed.sd, posed.relative, factors)
     error = widening * _expected_error(x, moments, posed.x_units) if noise.kind != "yes_no" and x.any() else None
     status, message = "converged", ""
-    if reason := misleading_pile(posed, x, doubts <= 0.5, precision):
+    pile = misleading_pile(posed, x, doubts <= 0.5, precision)
+    if reason := pile or _misfit(posed, noise, learned, factors, doubts, x.any()):
         status, message = "misfit", reason
-    elif reason := _misfit(posed, noise, learned, factors, doubts, x.any()):
-        status, message = "misfit", reason + hint_at_floor(posed)
     elif reason := _rival(learned, x, moments[0], support_errors, amount_error, posed):
         status, message = "unverified", reason
     elif not settled:

@@ -71,8 +71,8 @@ def measurements_needed(
 
     Returns a `Plan`, whose `m` is the answer.
 
-    >>> plan = measurements_needed(n=300, k=5, d=4, trials=25, success=0.8)
-    >>> plan.reached, 10 < plan.m < 40
+    >>> plan = measurements_needed(n=300, k=5, d=4, decoder="l1", trials=25, success=0.8)
+    >>> plan.reached, 20 < plan.m < 60
     (True, True)
     """
     n, d, trials = whole_number("n", n, 1), whole_number("d", d, 1), whole_number("trials", trials, 1)

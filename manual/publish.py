@@ -37,21 +37,21 @@ def publish(results: Path) -> None:
         raise ValueError(f"the run must include {', '.join(stale)}, whose code or grid has changed")
     if kept and published["versions"] != versions:
         raise ValueError("the run must include every target, since the versions of the libraries have changed")
-    costs, machines = [], set(published["machines"] if kept else ())
+    costs = []
     for name in names:
         trials = read_trials(results / "trials" / f"{name}.parquet")
         if (trials.source == STAND_IN).any():
             raise ValueError(f"{name} ran on stand-in data")
         if not set(trials.code) <= set(job_codes(plan, name)):
             raise ValueError(f"the code of {name} has changed since it ran")
-        machines.update(trials.machine)
-        costs.append({"target": name, "trials": len(trials), "cpu_seconds": round(trials.cpu_seconds.sum())})
+        seconds, machine = round(trials.cpu_seconds.sum()), " and ".join(sorted(set(trials.machine)))
+        costs.append({"target": name, "trials": len(trials), "cpu_seconds": seconds, "machine": machine})
     files = {f"{name}.tsv": (tables / f"{name}.tsv").read_bytes() for name in names}
     for name, column in _SHARED.items():
         fresh = pd.DataFrame(costs) if name == "cost" else _cells(tables / f"{name}.tsv")
         files[f"{name}.tsv"] = _merged(fresh, _cells(RUN / f"{name}.tsv"), column, kept)
-    run = {"format": FORMAT, "scale": results.name, "machines": sorted(machines), "versions": versions}
-    files["run.json"] = f"{json.dumps(run | {'signatures': signatures}, indent=1)}\n".encode()
+    run = {"format": FORMAT, "scale": results.name, "versions": versions, "signatures": signatures}
+    files["run.json"] = f"{json.dumps(run, indent=1)}\n".encode()
     outputs = {RUN / name: content for name, content in files.items()}
     outputs |= {DOCS / "figures" / f"{name}.png": _figure(results, name) for name in names if name not in NO_FIGURE}
     for path, content in outputs.items():

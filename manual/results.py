@@ -30,8 +30,10 @@ def papers() -> str:
 
 
 def machine() -> str:
-    run = about()
-    return f"{' and '.join(run['machines'])}, with Python {run['versions']['Python']}"
+    """Where most targets ran, and where each of the others did, since times compare only within one machine."""
+    (usual, _), *others = sorted(numbers("cost").groupby("machine").target, key=lambda group: -len(group[1]))
+    exceptions = [f"{', '.join(f'`{name}`' for name in names)} ran on {other}" for other, names in others]
+    return ". ".join([f"{usual}, with Python {about()['versions']['Python']}", *exceptions])
 
 
 def cost() -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from expandercs.experiments.table_file import read_table
 from manual import RUN
 
-FORMAT = 1
+FORMAT = 2
 # Their upper part shows other people's data, and their lower part our curves.
 CURVES_ONLY = ("video_frames", "video_group_size", "video_measurements", "video_raw", "photographs", "ecg")
 # Other people's data cannot be cut from these.

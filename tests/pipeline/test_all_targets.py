@@ -101,6 +101,9 @@ def test_a_run_of_one_target_is_published_only_if_the_others_are_current(results
     (run / "run.json").write_text(json.dumps(manual.run.about() | current | {"versions": provenance.versions()}))
     manual.publish.publish(folder)
     assert (run / "feasibility.tsv").read_bytes() == (folder / "tables" / "feasibility.tsv").read_bytes()
+    machines, earlier = (pd.read_csv(place / "cost.tsv", sep="\t", index_col=0).machine for place in (run, manual.RUN))
+    assert machines.pop("feasibility") == pd.read_parquet(folder / "trials" / "feasibility.parquet").machine[0]
+    assert machines.equals(earlier.drop("feasibility"))
     for name in ("claims.tsv", "claims-apart.tsv", "not_run.tsv"):
         before, fresh, after = (
             (place / name).read_text(encoding="utf-8").splitlines() for place in (manual.RUN, folder / "tables", run)

@@ -57,6 +57,8 @@ LEVELS = np.dtype(LEVEL_FIELDS, align=True)
 LOG_ROOT_2PI, _LOG_HALF = 0.5 * math.log(2 * math.pi), math.log(0.5)
 # The chance of what cannot happen. It is not 0, so that a search can tell bad states from worse.
 _NEVER = 1e-12
+# An amount of this many times the limit of detection is as good as never missed.
+NEVER_MISSED = 12.0
 
 # For kernels that only other kernels call, and that allocate nothing. Counting references to their arrays would cost
 # more than their arithmetic, and an entry from Python would double the time to compile them.
@@ -114,7 +116,7 @@ def _log_if_right(row: np.void, z: float, levels: np.void) -> float:
     else:
         error = row["stabilised"] - _stabilised(row, z)
         right = row["peak"] - (2.5 * math.log(1 + error**2 / 4) if levels["heavy"] else error**2 / 2)
-        if row["missable"] and abs(z) < 12 * levels["limit"]:
+        if row["missable"] and abs(z) < NEVER_MISSED * levels["limit"]:
             right += math.log(max(-math.expm1(-abs(z) / levels["limit"]), _NEVER))
     return float(right)
 
@@ -122,7 +124,15 @@ def _log_if_right(row: np.void, z: float, levels: np.void) -> float:
 @inlined_kernel
 def _log_sum(first: float, second: float) -> float:
     gap = abs(first - second)
-    return max(first, second) + (math.log1p(math.exp(-gap)) if gap < 12 else 0.0)
+    return max(first, second) + (log_one_plus(math.exp(-gap)) if gap < 12 else 0.0)
+
+
+@inlined_kernel
+def log_one_plus(value: float) -> float:
+    """log(1 + value) for a value ≥ 0, to within 1e-14. Most are small, and their series is far quicker than log1p."""
+    if value > 0.005:
+        return math.log(1 + value)
+    return value * (1 - value * (1 / 2 - value * (1 / 3 - value * (1 / 4 - value * (1 / 5)))))
 
 
 @inlined_kernel

@@ -9,9 +9,9 @@ from expandercs.decoders.bayesian.likelihood import (
     LOG_ROOT_2PI,
     YES_NO,
     inlined_kernel,
-    inner_kernel,
 )
 from expandercs.decoders.bayesian.sampler.moves import settle
+from expandercs.decoders.bayesian.sampler.screening import screen
 from expandercs.decoders.bayesian.sampler.state import Chain, Focus, Graph, Scratch
 
 # At most this many nonzeros give way in an exchange, besides two that leave and two that enter.
@@ -22,7 +22,7 @@ MOST_CHANGED = MOST_BYSTANDERS + 4
 _EXCHANGES = np.array([(1, 1)] * 6 + [(2, 2)] * 4 + [(0, 1), (1, 0)] * 2 + [(1, 2), (2, 1), (0, 2), (2, 0)])
 
 
-@inner_kernel
+@inlined_kernel
 def exchange(chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: Scratch, rng: Generator) -> None:
     """Let up to two entries leave the support and up to two enter, while the amounts of their neighbours give way.
 
@@ -33,10 +33,10 @@ def exchange(chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: 
     leaving, entering = _EXCHANGES[kind, 0], _EXCHANGES[kind, 1]
     if leaving > k:
         return
-    log_ratio = 0.0
+    ratio = 1.0
     for place in range(leaving):
         entries[place] = chain.support[int(rng.random() * k)]
-        log_ratio += math.log(k * focus.promise[entries[place]] ** 2 / focus.overall[-1])
+        ratio *= k * focus.promise[entries[place]] ** 2 / focus.overall[-1]
     if leaving == 2 and entries[0] == entries[1]:
         return
     for place in range(entering):
@@ -48,20 +48,24 @@ def exchange(chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: 
         if (chain.x[entry] != 0 and not (leaving == entering == 1 and entry == entries[0])) or not graph.allowed[entry]:
             return
         entries[leaving + place] = entry
-        log_ratio -= math.log((k - leaving + entering) * focus.promise[entry] ** 2 / focus.overall[-1])
+        ratio /= (k - leaving + entering) * focus.promise[entry] ** 2 / focus.overall[-1]
     changed = leaving + entering
     if entering == 2 and entries[changed - 1] == entries[changed - 2]:
         return
     for place in range(changed):
         scratch.amounts[place] = place >= leaving
+    log_ratio = 0.0
     if chain.parameters["kind"] != YES_NO:
+        log_ratio = screen(changed, chain, graph, scratch, rng) if prior["faintest"] else 0.0
+        if log_ratio == -np.inf:
+            return
         bystanders = _choose_bystanders(changed, chain, graph, scratch, rng)
         log_ratio += _redraw(leaving, entering, bystanders, chain, graph, scratch, rng)
         changed += bystanders
     if leaving == entering == 1 and entries[0] == entries[1]:
         changed -= 1
         entries[0], scratch.amounts[0] = entries[changed], scratch.amounts[changed]
-    settle(changed, log_ratio, chain, graph, prior, scratch, rng)
+    settle(changed, log_ratio + math.log(ratio), chain, graph, prior, scratch, rng)
 
 
 @inlined_kernel
@@ -145,7 +149,7 @@ def _redraw(
             for edge in range(graph.pointers[entries[place]], graph.pointers[entries[place] + 1]):
                 rows[graph.rows[edge]]["next_z"] -= graph.values[edge] * chain.x[entries[place]]
 
-    log_ratio = 0.0
+    ratio, squares = 1.0, 0.0
     for line in range(bystanders + leaving):
         _extend_factor(line, bystanders, changed, first, chain, graph, scratch)
     for line in range(bystanders + leaving):
@@ -153,18 +157,18 @@ def _redraw(
         for later in range(line, bystanders + leaving):
             whitened[line] += factor[later, line] * chain.x[entries[_place(later, bystanders, changed, first)]]
         if line >= bystanders:
-            log_ratio += math.log(factor[line, line]) - whitened[line] ** 2 / 2 - LOG_ROOT_2PI
+            ratio, squares = ratio * factor[line, line], squares + whitened[line] ** 2
 
     for line in range(bystanders, bystanders + entering):
         _extend_factor(line, bystanders, changed, leaving, chain, graph, scratch)
         whitened[line] = rng.standard_normal()
-        log_ratio -= math.log(factor[line, line]) - whitened[line] ** 2 / 2 - LOG_ROOT_2PI
+        ratio, squares = ratio / factor[line, line], squares - whitened[line] ** 2
     for line in range(bystanders + entering - 1, -1, -1):
         rest = whitened[line] + factor[line, -1]
         for later in range(line + 1, bystanders + entering):
             rest -= factor[later, line] * amounts[_place(later, bystanders, changed, leaving)]
         amounts[_place(line, bystanders, changed, leaving)] = rest / factor[line, line]
-    return log_ratio
+    return math.log(ratio) - squares / 2 - (leaving - entering) * LOG_ROOT_2PI
 
 
 @inlined_kernel

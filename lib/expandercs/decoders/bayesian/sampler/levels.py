@@ -6,9 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from expandercs.compiled import LEAN, kernel
-from expandercs.decoders.bayesian.likelihood import inner_kernel, log_likelihood, tune
+from expandercs.decoders.bayesian.likelihood import NEVER_MISSED, inlined_kernel, inner_kernel, log_likelihood, tune
 from expandercs.decoders.bayesian.sampler.prior import accepts, log_all_visible, log_student
-from expandercs.decoders.bayesian.sampler.state import Chain, Graph
+from expandercs.decoders.bayesian.sampler.state import Chain, Graph, Scratch
 
 SD, RELATIVE, LIMIT, TAILS = range(4)
 
@@ -25,12 +25,14 @@ _HEAVY_SCALE = 0.83
 def refresh(chain: Chain, graph: Graph) -> None:
     """Work out A x and its likelihood anew, free of the rounding errors that updates have left."""
     for row in chain.rows:
-        row["z"] = 0.0
+        row["z"], row["nonzeros"] = 0.0, 0
     for place in range(chain.parameters["nonzeros"]):
         entry = chain.support[place]
         for edge in range(graph.pointers[entry], graph.pointers[entry + 1]):
             chain.rows[graph.rows[edge]]["z"] += graph.values[edge] * chain.x[entry]
-    _retune(chain.rows, chain.parameters)
+            chain.rows[graph.rows[edge]]["nonzeros"] += 1
+    for row in chain.rows:
+        _retune(row, chain.parameters)
 
 
 @inner_kernel
@@ -49,13 +51,13 @@ def log_factors(levels: np.void) -> tuple[float, float]:
 
 
 @inner_kernel
-def learn_level(which: int, chain: Chain, prior: np.void, spare: np.ndarray, rng: Generator) -> None:
+def learn_level(which: int, chain: Chain, prior: np.void, scratch: Scratch, rng: Generator) -> None:
     """A Metropolis step on one of SD, RELATIVE, LIMIT and TAILS, unless that one is fixed."""
-    levels, rows = chain.parameters, chain.rows
+    levels, rows, spare = chain.parameters, chain.rows, scratch.rows
     if (prior["sd_width"], prior["relative_width"], prior["faintest"], prior["heavy_share"])[which] == 0:
         return
     before = (levels["sd"], levels["relative"], levels["limit"], levels["heavy"])
-    log_ratio = -_log_prior(chain, prior) - levels["power"] * total_fit(rows)
+    log_ratio = -_log_prior(chain, prior)
     # Short steps suit a level that many rows pin down, and long ones a level that few do or that is far off.
     step = math.exp((0.8 if rng.random() < 0.4 else prior["level_step"]) * rng.standard_normal())
     if which == SD:
@@ -69,21 +71,32 @@ def learn_level(which: int, chain: Chain, prior: np.void, spare: np.ndarray, rng
         step = _HEAVY_SCALE if levels["heavy"] else 1 / _HEAVY_SCALE
         levels["sd"] *= step if prior["sd_width"] else 1.0
         levels["relative"] *= step if prior["relative_width"] else 1.0
-    for index in range(len(rows)):
-        spare[index] = rows[index]
-    _retune(spare, levels)
-    if accepts(log_ratio + _log_prior(chain, prior) + levels["power"] * total_fit(spare), rng):
-        for index in range(len(rows)):
-            rows[index] = spare[index]
+    changed, limit = 0, max(levels["limit"], before[2])
+    for index, row in enumerate(rows):
+        if _depends(row, which, limit):
+            scratch.touched[changed], spare[changed] = index, row
+            _retune(spare[changed], levels)
+            log_ratio += levels["power"] * (spare[changed]["fit"] - row["fit"])
+            changed += 1
+    if accepts(log_ratio + _log_prior(chain, prior), rng):
+        for place in range(changed):
+            rows[scratch.touched[place]] = spare[place]
     else:
         levels["sd"], levels["relative"], levels["limit"], levels["heavy"] = before
 
 
-@inner_kernel
-def _retune(rows: np.ndarray, levels: np.void) -> None:
-    for row in rows:
-        tune(row, levels)
-        row["fit"] = log_likelihood(row, row["z"], levels)
+@inlined_kernel
+def _depends(row: np.void, which: int, limit: float) -> bool:
+    """Whether a step on that level can change the row. `limit` is the higher one, of before the step and after."""
+    if which == LIMIT:
+        return bool(row["missable"] and (row["undetected"] or abs(row["z"]) < NEVER_MISSED * limit))
+    return bool(which != RELATIVE or not row["undetected"] or row["floor"] > -np.inf)
+
+
+@inlined_kernel
+def _retune(row: np.void, levels: np.void) -> None:
+    tune(row, levels)
+    row["fit"] = log_likelihood(row, row["z"], levels)
 
 
 @inner_kernel

@@ -18,6 +18,7 @@ from expandercs.decoders.bayesian.likelihood import (
     log_likelihood,
 )
 from expandercs.decoders.bayesian.sampler.prior import draw_amount, log_amount, log_odds, log_slab, possible
+from expandercs.decoders.bayesian.sampler.screening import count_in_rows, screen
 from expandercs.decoders.bayesian.sampler.state import Chain, Focus, Graph, Scratch
 
 # Amounts are proposed from the prior, from one row alone if rows may be wrong, and otherwise from all rows together.
@@ -40,13 +41,19 @@ def sweep(chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: Scr
             tried *= appeal
             if old == 0 and chance >= tried:
                 continue
+            log_ratio = 0.0
+            if prior["faintest"] and (old == 0 or chance < 0.5):
+                scratch.entries[0], scratch.amounts[0] = entry, old == 0
+                log_ratio = screen(np.int64(1), chain, graph, scratch, rng)
+                if log_ratio == -np.inf:
+                    continue
             if old != 0 and chance < 0.5:
-                new, log_ratio = 0.0, math.log(2 * tried)
+                new, log_ratio = 0.0, log_ratio + math.log(2 * tried)
             else:
                 new = _propose(entry, mean, sd, chain, graph, prior, rng)
                 if not possible(new, prior):
                     continue
-                log_ratio = -_log_proposal(new, entry, mean, sd, chain, graph, prior)
+                log_ratio -= _log_proposal(new, entry, mean, sd, chain, graph, prior)
                 log_ratio -= math.log(2 * tried) if old == 0 else 0.0
             if old != 0:
                 log_ratio += _log_proposal(old, entry, mean, sd, chain, graph, prior)
@@ -109,7 +116,9 @@ def _propose(entry: int, mean: float, sd: float, chain: Chain, graph: Graph, pri
     if choice < _FROM_PRIOR:
         return float(draw_amount(chain.parameters, rng))
     if choice < _FROM_PRIOR + _FROM_ONE_ROW and prior["has_outliers"] and stop > start:
-        mean, sd = _fit_to_row(entry, start + int(rng.random() * (stop - start)), chain, graph)
+        edge = start + int(rng.random() * (stop - start))
+        row, value = chain.rows[graph.rows[edge]], graph.values[edge]
+        mean, sd = chain.x[entry] + (row["target"] - row["z"]) / value, 1 / (abs(value) * math.sqrt(row["precision"]))
     return mean + sd * rng.standard_normal()
 
 
@@ -122,21 +131,19 @@ def _log_proposal(
     density, rest = _FROM_PRIOR * math.exp(log_slab(amount, chain.parameters, prior)), 1 - _FROM_PRIOR
     if prior["has_outliers"] and stop > start:
         rest -= _FROM_ONE_ROW
+        share = _FROM_ONE_ROW / (stop - start)
         for edge in range(start, stop):
-            row_mean, row_sd = _fit_to_row(entry, edge, chain, graph)
-            density += _FROM_ONE_ROW / (stop - start) * _normal(amount, row_mean, row_sd)
-    return math.log(density + rest * _normal(amount, mean, sd) + 1e-300)
+            row, value = chain.rows[graph.rows[edge]], graph.values[edge]
+            root = math.sqrt(row["precision"])
+            error = root * (row["target"] - row["z"] - value * (amount - chain.x[entry]))
+            density += share * root * abs(value) * _standard_normal(error)
+    return math.log(density + rest * _standard_normal((amount - mean) / sd) / sd + 1e-300)
 
 
 @inlined_kernel
-def _fit_to_row(entry: int, edge: int, chain: Chain, graph: Graph) -> tuple[float, float]:
-    row, value = chain.rows[graph.rows[edge]], graph.values[edge]
-    return chain.x[entry] + (row["target"] - row["z"]) / value, 1 / (abs(value) * math.sqrt(row["precision"]))
-
-
-@inner_kernel
-def _normal(value: float, mean: float, sd: float) -> float:
-    return math.exp(-(((value - mean) / sd) ** 2) / 2 - LOG_ROOT_2PI) / sd
+def _standard_normal(value: float) -> float:
+    # exp is slow where it underflows.
+    return math.exp(-(value**2) / 2 - LOG_ROOT_2PI) if abs(value) < 37 else 0.0
 
 
 @inner_kernel
@@ -184,9 +191,11 @@ def settle(
         entry, new, k = scratch.entries[place], scratch.amounts[place], parameters["nonzeros"]
         if x[entry] == 0 and new != 0:
             chain.support[k], parameters["nonzeros"] = entry, k + 1
+            count_in_rows(entry, 1, chain, graph)
         elif x[entry] != 0 and new == 0:
             slot = 0
             while chain.support[slot] != entry:
                 slot += 1
             chain.support[slot], parameters["nonzeros"] = chain.support[k - 1], k - 1
+            count_in_rows(entry, -1, chain, graph)
         x[entry] = new

@@ -5,7 +5,14 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from expandercs.decoders.bayesian.likelihood import COUNTS, LOG_ROOT_2PI, YES_NO, inlined_kernel, inner_kernel
+from expandercs.decoders.bayesian.likelihood import (
+    COUNTS,
+    LOG_ROOT_2PI,
+    YES_NO,
+    inlined_kernel,
+    inner_kernel,
+    log_one_plus,
+)
 from expandercs.decoders.bayesian.sampler.state import KNOTS, Chain, Graph
 
 # The mean of log |ε| for a standard normal ε.
@@ -46,7 +53,7 @@ def _log_visible(amount: float, bell: bool, parameters: np.void, prior: np.void)
     # The factor on a background is one on the variance.
     level = math.sqrt(parameters["sd"]) if parameters["kind"] == COUNTS else parameters["sd"]
     faint = prior["faint_amount"] * level * (_FAINT_IN_A_BELL if bell else 1.0)
-    return -math.log1p((faint / amount) ** 4) if abs(amount) < 30 * faint else 0.0
+    return -log_one_plus((faint / amount) ** 4) if abs(amount) < 30 * faint else 0.0
 
 
 @inner_kernel

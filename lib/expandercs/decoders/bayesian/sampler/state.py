@@ -15,6 +15,8 @@ ROW = np.dtype(
         ("next_z", "f8"),
         ("next_fit", "f8"),
         ("touched", "?"),
+        # How many nonzeros it holds.
+        ("nonzeros", "i4"),
         # Proposals heed a row less if it is wild, or looked wrong during burn-in.
         ("trust", "f8"),
         # Room to spread one column out. Zero between uses.

@@ -51,7 +51,7 @@ def step_chains(
         for level in range(TAILS + 1):
             # The limit and the tails matter less, so they take turns. Heavy tails would slow the search.
             if level < LIMIT or (step % 2 == level % 2 and (level == LIMIT or step >= burn_in)):
-                learn_level(level, chain, prior, scratch.rows, rng)
+                learn_level(level, chain, prior, scratch, rng)
     _swap_neighbours(ensemble, step % 2, rng)
     if step >= burn_in:
         coldest = _chain(ensemble, order[0])

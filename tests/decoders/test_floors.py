@@ -57,14 +57,43 @@ def test_one_wrong_reading_among_exact_zeros_is_no_sign_of_a_floor(outliers):
         assert result.noise.floor is None and result.status == ("converged" if outliers else "misfit")
 
 
-def test_a_small_entry_among_exact_zeros_is_not_taken_for_clipped_noise():
+@pytest.mark.parametrize(
+    ("true", "stated", "k"),
+    [
+        (Noise(relative=0.2), Noise(sd="learn", relative="learn"), 3),
+        (Noise(), Noise(sd="learn"), 6),
+        (Noise(sd=1e-4, floor=3e-4), Noise(sd="learn", floor=3e-4), 3),
+        (Noise(sd=1e-4, relative=0.1, floor=1e-4), Noise(sd="learn", relative="learn", floor=1e-4), 3),
+    ],
+    ids=repr,
+)
+def test_a_small_entry_among_zeros_is_not_taken_for_noise(true, stated, k):
     rng = np.random.default_rng(0)
-    x = np.column_stack([signal(81, 3, rng) for _ in range(20)])
-    x[x.argmax(axis=0), np.arange(20)] = 0.03
-    y = Noise(relative=0.1).draw(SMALL @ x, rng)
+    x = np.column_stack([signal(81, k, rng) for _ in range(60)])
+    x[x.argmax(axis=0), np.arange(60)] = 0.005
+    result = xcs.recover(SMALL, true.draw(SMALL @ x, rng), noise=stated, nonnegative=True)
+    has_rows_of_its_own = (x > 0) & (SMALL.toarray().T @ (SMALL @ (1.0 * (x > 0)) == 1) >= 2)
+    assert result.probability[has_rows_of_its_own].min() > 0.5
+    assert all(run.noise.floor == stated.floor for run in result.columns)
+
+
+def test_stray_readings_are_no_entries_whose_other_rows_are_hidden():
+    A, rng = SMALL.toarray(), np.random.default_rng(0)
+    x = signal(81, 5, rng)
+    y = Noise(relative=0.1).draw(A @ x, rng)
+    hidden = np.flatnonzero(A.T @ (y == 0) == 1)
+    y[np.unique((A[:, hidden] * (y == 0)[:, None]).argmax(axis=0))[:3]] = 1.1e-4, 1.4e-4, 2e-4
     result = xcs.recover(SMALL, y, noise=Noise(sd="learn", relative="learn"), nonnegative=True)
-    assert all(run.noise.floor is None for run in result.columns)
-    assert all(run.x[entries == 0.03] > 0 for run, entries in zip(result.columns, x.T, strict=True) if run.converged)
+    assert result.indices.tolist() == np.flatnonzero(x).tolist() and result.noise.floor > 0
+
+
+@pytest.mark.parametrize("k", [8, 50])
+def test_belief_vouches_for_an_answer_although_most_rows_are_exact_zeros(k):
+    A, rng = xcs.expander(1000, 5000, 8, seed=0), np.random.default_rng(0)
+    x = signal(5000, k, rng)
+    y = Noise(relative=0.1).draw(A @ x, rng)
+    result = xcs.recover(A, y, "belief", noise=Noise(sd="learn", relative="learn"), nonnegative=True)
+    assert result.converged and result.indices.tolist() == np.flatnonzero(x).tolist()
 
 
 def test_a_floor_far_below_the_noise_acts_as_one_of_zero():

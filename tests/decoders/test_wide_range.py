@@ -131,3 +131,13 @@ def test_twins_share_the_probability_of_an_overlooked_entry():
     moments, _ = with_overlooked(posed, {}, np.zeros((3, 82)), np.array([holds, np.ones(36)]))
     np.testing.assert_allclose(moments[0], 0.5 * np.isin(np.arange(82), [7, 81]))
     np.testing.assert_allclose(moments[1] @ posed.x_units, 1e5, atol=4)
+
+
+def test_the_sampler_mostly_finds_a_small_entry_among_many_large_ones():
+    A, rng, exact = xcs.design(36, 81, 4), np.random.default_rng(0), 0
+    for _ in range(30):
+        x = np.zeros(81)
+        x[rng.permutation(81)[:8]] = *rng.uniform(1, 2, 7), 0.002
+        result = xcs.recover(A, Noise(sd=1e-4).draw(A @ x, rng), noise=Noise(sd="learn"), nonnegative=True)
+        exact += result.converged and np.array_equal(result.x > 0, x > 0)
+    assert exact >= 26

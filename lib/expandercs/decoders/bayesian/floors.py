@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 
 from expandercs.decoders.problem import STATUSES, Estimate, Problem
 
@@ -74,10 +75,21 @@ def _strays(problem: Problem, estimate: Estimate) -> int:
     """How many small readings the answer puts down to noise alone."""
     if estimate.unexplained is None:
         return 0
-    y, empty = problem.y, problem.A.forward(estimate.x) == 0
+    y, empty = problem.y, problem.A.forward(_without_lone(problem, estimate.x)) == 0
     stray = empty & (y > 0) & (y < (np.inf if empty.all() else _SMALL * np.median(y[~empty])))
     stray[estimate.unexplained] = False
     return int(np.count_nonzero(stray))
+
+
+def _without_lone(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """x without the entries that show in just one of their several rows. Any stray reading may find such an entry."""
+    support = np.flatnonzero(x)
+    terms = scipy.sparse.coo_array(problem.A.columns(support))
+    shows = np.abs(terms.data * x[support][terms.col]) > _SMALL * problem.y[terms.row]
+    lone = (np.bincount(terms.col, shows, len(support)) == 1) & (np.bincount(terms.col, minlength=len(support)) > 1)
+    x = x.copy()
+    x[support[lone]] = 0.0
+    return x
 
 
 def _remarking(estimate: Estimate, remark: str) -> Estimate:

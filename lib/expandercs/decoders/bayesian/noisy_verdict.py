@@ -28,6 +28,8 @@ _MANY_READINGS = 100
 _MANY_NONZEROS, _ON_CYCLES = 50, 0.05
 # Luck must be less likely than exp(−margin).
 _MARGIN = 10.0
+# No row counts as having less than this share of the error of a good row that holds an entry.
+_MOST_EXACT = 0.01
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,10 @@ def _doubt(problem: Problem, noise: Noise, estimate: Estimate, posed: Posed, fou
     sd = np.where(found.rows[0] > 0.5, np.inf, posed.y_unit / np.sqrt(np.maximum(found.rows[1], 1e-300)))
     if np.count_nonzero(y[~undetected]) - np.count_nonzero(x) < _MANY_READINGS:
         # A few readings may agree by chance, and make the noise look smaller than it was expected to be.
-        sd /= min(found.factors.get("sd", 1.0), found.factors.get("relative", 1.0), 1.0)
+        sd *= _shortfall(posed, found.factors)
+    # Empty rows may be exact and in the majority. Their weights would then drown the others in rounding error.
+    if (holding := np.isfinite(sd) & (A.forward(x) != 0)).any():
+        sd = np.maximum(sd, _MOST_EXACT * np.quantile(sd[holding], 0.1))
     # What is not detected is given an error of the usual size, or the test would take the noise for smaller than it is.
     errors = np.random.default_rng(0).choice([-1.0, 1.0], len(y)) * np.where(np.isfinite(sd), sd, 0.0)
     # Weights make relative readings all alike, so the linear tests of luck and of the error see little in them.
@@ -133,6 +138,15 @@ def _doubt(problem: Problem, noise: Noise, estimate: Estimate, posed: Posed, fou
     )
     linear = replace(problem, y=np.where(undetected, A.forward(x) + errors, y))
     return doubt_given_spread(linear, x, sd, rivals_only=bool(vouched))
+
+
+def _shortfall(posed: Posed, factors: dict[str, float]) -> np.ndarray:
+    """For each row, the factor by which its error grows if no level is below the expected one."""
+    rows, learned = posed.rows, np.array([[factors.get(name, 1.0)] for name in ("sd", "relative")])
+    sizes = np.where(rows["undetected"], posed.prior[0]["faintest"], rows["y"])
+    parts = np.array([rows["sd"], rows["relative"] * sizes])
+    raised, as_learned = np.hypot(*(parts * np.maximum(learned, 1.0))), np.hypot(*(parts * learned))
+    return np.asarray(np.divide(raised, as_learned, out=np.ones(len(rows)), where=as_learned > 0))
 
 
 def _few_short_cycles(posed: Posed, x: np.ndarray) -> bool:

@@ -16,7 +16,7 @@ FROM_LASSO, COOLED, FREE = range(3)
 # The noise is steered over this share of the burn-in, down to `_COLDEST` times its hot level at the least.
 _STEERED, _COLDEST = 0.6, 0.03
 # Nonzeros a row, and the spread of a slab that holds every size.
-_FEW, _WIDEST = 0.2, 5.0
+_FEW, _WIDEST = 0.3, 5.0
 # In standard deviations of a reading.
 _FAR_OFF = 100.0
 _LASSO_PASSES = 100
@@ -113,11 +113,15 @@ def steer(chain: Chain, prior: np.void, progress: float) -> None:
             parameters["relative"] = _steered(parameters["relative"], prior["hot_relative"], share, start)
     # Far above the noise, a few large entries would narrow the slab before any small one is found, and the noise would
     # stop at the size of those. A chain with many nonzeros may have the wrong ones, and must stay warm.
-    gap, few = prior["hot_sd"] * _COLDEST, parameters["nonzeros"] <= _FEW * len(chain.rows)
-    if parameters["kind"] == AMOUNTS and parameters["start"] == FROM_LASSO and gap > 1 and few:
-        parameters["spread"], parameters["bell"] = max(parameters["spread"], min(math.log(gap) / 2, _WIDEST)), False
+    # Below the expected level they may only be fitting the noise, so it goes back no further than that.
+    cold, warm = prior["cold_sd"], prior["hot_sd"] * _COLDEST
+    level = cold * (max(warm, 1.0) / cold) ** max(1 - progress / _STEERED, 0.0)
+    few = parameters["nonzeros"] <= _FEW * len(chain.rows)
+    if parameters["kind"] == AMOUNTS and parameters["start"] == FROM_LASSO and warm > cold and (few or level < 1):
+        spread = min(math.log(warm / cold) / 2, _WIDEST)
+        parameters["spread"], parameters["bell"] = max(parameters["spread"], spread), False
         if progress <= _STEERED:
-            parameters["sd"] = gap ** (1 - progress / _STEERED)
+            parameters["sd"] = level if few else 1.0
 
 
 @inner_kernel

@@ -14,6 +14,7 @@ _WORK_BETWEEN_CHECKS, _MOST_WORK = 2e7, 1e9
 # The burn-in gets at least this much. Tiny problems mix no faster, and short chains are too sure of themselves.
 _LEAST_WORK = 1.2e6
 _MOST_BATCHES = 24
+_NATS_A_BURN_IN = 5.0
 
 
 class Chains:
@@ -77,7 +78,9 @@ def _plan(posed: Posed, effort: float) -> tuple[int, np.ndarray]:
     affordable = _MOST_WORK / (count * _work(posed))
     length = max(min(0.6 * size, 150, max(affordable / 10, 30)), _LEAST_WORK / (count * _work(posed)), 12)
     most_batches = int(min(max(affordable / (2 * length), 2), _MOST_BATCHES * patience))
-    burn_in, batch = math.ceil(length * math.sqrt(effort)), math.ceil(2 * length * effort)
+    # A chain that lowers the noise too quickly fills up with false entries.
+    cooling = 1 - math.log(posed.prior[0]["cold_sd"]) / _NATS_A_BURN_IN
+    burn_in, batch = math.ceil(length * cooling * math.sqrt(effort)), math.ceil(2 * length * effort)
     # Tiny problems visit every entry often enough without smoothing.
     plan = burn_in, batch, burn_in + most_batches * batch, patience, _exchanges(posed), (patience - 1) / 4
     return count, np.array([(*plan, 0, -np.inf, False, False)], dtype=PLAN)

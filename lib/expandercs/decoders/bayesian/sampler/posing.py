@@ -27,6 +27,8 @@ _USUAL_SD, _USUAL_RELATIVE = 0.05, 0.15
 # A few large entries say nothing of the noise. For its sake, the typical reading is at most this multiple of a low one.
 _MOST_RANGE = 60.0
 _SMALLEST_READINGS = 6
+# Noise far above a floor hides only half of the empty rows, which is seldom more than this share of all.
+_MOSTLY_UNDETECTED = 0.42
 # Readings without noise get this much, as a share of the typical one, so that the chains can move.
 _LEAST_SD = 1e-7
 # Wild readings are cut off at this multiple of the tame ones, beyond which rounding would swamp their likelihood.
@@ -97,7 +99,7 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
     _assume_sparsity(prior, graph, len(y), model)
     prior["location_width"], prior["spread"], prior["spread_width"] = 1.5, 0.6, 0.8
     prior["bell_share"] = 0.3 if prior["nonnegative"] else 0.6
-    prior["hot_sd"] = prior["hot_relative"] = 1.0
+    prior["hot_sd"] = prior["hot_relative"] = prior["cold_sd"] = 1.0
     prior["level_step"] = 2 / math.sqrt(len(y))
     sd = relative = 0.0
     rounding = np.zeros(len(y))
@@ -109,6 +111,9 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
         if rounding.any():
             rounding, raised = allow_for_rounding(rows, prior, rounding, 1.0 if noise.learns("sd") else _MOST_RAISED)
             sd = sd * raised
+        if prior["sd_width"]:
+            quiet = _quietest_sd(bounds / unit, undetected, float(sizes.min()))
+            prior["cold_sd"] = np.clip(quiet / rows["sd"].max(), min(prior["least_sd"], 1.0), 1.0)
     elif noise.kind == "counts":
         _describe_counts(rows, prior, noise, wild, mean_degree(graph))
     else:
@@ -151,6 +156,14 @@ def _low_size(bounds: np.ndarray, undetected: np.ndarray) -> float:
         gaps = np.diff(np.sort(sizes[~floored])[:_SMALLEST_READINGS])
         sizes[floored] = np.maximum(sizes[floored] / 4, np.median(gaps) if len(gaps) > 1 else 0.0)
     return float(np.sort(sizes)[len(sizes) // 4])
+
+
+def _quietest_sd(bounds: np.ndarray, undetected: np.ndarray, faintest: float) -> float:
+    """About the least additive noise that the readings allow. A floor or exact zeros may hide how small it is."""
+    if undetected.mean() > _MOSTLY_UNDETECTED:
+        return max(float(np.median(bounds[undetected])) / 2, faintest / 30)
+    # A quarter of a normal variable's sizes lie below a third of its standard deviation.
+    return 3 * float(np.sort(bounds[~undetected])[np.count_nonzero(~undetected) // 4])
 
 
 def _assume_sparsity(prior: np.void, graph: Graph, m: int, model: Any) -> None:

@@ -93,6 +93,8 @@ PRIOR = np.dtype(
         ("hot_sd", "f8"),
         ("hot_relative", "f8"),
         ("least_sd", "f8"),
+        # The factor on `sd` down to which a chain looks for small entries.
+        ("cold_sd", "f8"),
         # About how closely the readings pin down the log of a level.
         ("level_step", "f8"),
     ],

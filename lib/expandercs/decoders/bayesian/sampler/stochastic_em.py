@@ -38,6 +38,8 @@ class _Run:
 
     def __init__(self, problem: Problem, noise: Noise, seed: int) -> None:
         self.posed = pose(problem.A, problem.y, noise, problem.nonnegative)
+        # A search below the expected noise leaves faint false entries in a few runs, and all would learn from those.
+        self.posed.prior[0]["cold_sd"] = 1.0
         self._chains, self.posed_levels = Chains(self.posed, 1.0, seed), posed_levels(noise, self.posed)
         self._sample(0)
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from expandercs.compiled import kernel
-from expandercs.decoders.bayesian.likelihood import AMOUNTS, COUNTS, LEVELS, YES_NO, doubt, log_likelihood, tune
+from expandercs.decoders.bayesian.likelihood import AMOUNTS, COUNTS, YES_NO, doubt, log_likelihood, tune
 from expandercs.decoders.bayesian.sampler.posing import Posed
+from expandercs.decoders.bayesian.sampler.state import PARAMETERS
 
 _CELLS_PER_SD, _MOST_CELLS = 2.5, 128
 _MOST_MESSAGE_CELLS = 1.5e8
@@ -63,8 +64,13 @@ def with_factors(rows: np.ndarray, factors: dict[str, float]) -> np.ndarray:
 
 
 def plain_levels(posed: Posed) -> np.ndarray:
-    """The LEVELS, in an array, for rows that hold their factors already."""
-    return np.array([(posed.kind, 1.0, 1.0, _LIMIT * posed.prior[0]["faintest"], False)], dtype=LEVELS)
+    """The levels, in an array, for rows that hold their factors already.
+
+    They have the type of a chain's parameters, since numba warns if a kernel gets a record and then a longer one.
+    """
+    levels = np.zeros(1, dtype=PARAMETERS)
+    levels[["kind", "sd", "relative", "limit"]] = posed.kind, 1.0, 1.0, _LIMIT * posed.prior[0]["faintest"]
+    return levels
 
 
 def factor_on_outliers(posed: Posed, factors: dict[str, float]) -> float:

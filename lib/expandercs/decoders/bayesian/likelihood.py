@@ -19,7 +19,7 @@ READING_FIELDS = [
     ("undetected", "?"),
     # Whether a small amount may be missed, even above the floor: see `limit`.
     ("missable", "?"),
-    # As stated. `Levels` holds the factors by which the truth differs.
+    # As stated. `LEVEL_FIELDS` has the factors by which the truth differs.
     ("sd", "f8"),
     ("relative", "f8"),
     ("floor", "f8"),
@@ -52,13 +52,14 @@ LEVEL_FIELDS = [
     # Whether errors follow Student's t with 4 degrees of freedom, in place of the normal distribution.
     ("heavy", "?"),
 ]
-LEVELS = np.dtype(LEVEL_FIELDS, align=True)
 
 LOG_ROOT_2PI, _LOG_HALF = 0.5 * math.log(2 * math.pi), math.log(0.5)
 # The chance of what cannot happen. It is not 0, so that a search can tell bad states from worse.
 _NEVER = 1e-12
 # An amount of this many times the limit of detection is as good as never missed.
 NEVER_MISSED = 12.0
+# A reading is unexplained if its log likelihood is this far below the peak: about five standard deviations.
+UNEXPLAINED_NATS = 12.0
 
 # For kernels that only other kernels call, and that allocate nothing. Counting references to their arrays would cost
 # more than their arithmetic, and an entry from Python would double the time to compile them.
@@ -150,8 +151,9 @@ def doubt(row: np.void, z: float, fit: float, levels: np.void) -> float:
     # An amount that is seldom missed, yet was, deserves a look whether the cause is chance or a fault.
     if row["undetected"] and row["floor"] == -np.inf and row["wrong"] > -np.inf and fit < -2.0:
         return 1.0
-    # These stand for an error of about five standard deviations.
-    if row["peak"] - fit > (6.0 if levels["heavy"] and (row["floor"] > -np.inf or not row["undetected"]) else 12.0):
+    # Under heavy tails, the same error costs half as much.
+    heavy = levels["heavy"] and (row["floor"] > -np.inf or not row["undetected"])
+    if row["peak"] - fit > UNEXPLAINED_NATS * (0.5 if heavy else 1.0):
         return 1.0
     return math.exp(row["wrong"] - fit) if row["wrong"] - fit > -12 else 0.0
 

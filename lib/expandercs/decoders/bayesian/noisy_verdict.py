@@ -29,7 +29,7 @@ _MANY_NONZEROS, _ON_CYCLES = 50, 0.05
 # Luck must be less likely than exp(−margin).
 _MARGIN = 10.0
 # No row counts as having less than this share of the error of a good row that holds an entry.
-_MOST_EXACT = 0.01
+_MOST_EXACT = 0.3
 
 
 @dataclass(frozen=True)
@@ -124,11 +124,13 @@ def _doubt(problem: Problem, noise: Noise, estimate: Estimate, posed: Posed, fou
     if np.count_nonzero(y[~undetected]) - np.count_nonzero(x) < _MANY_READINGS:
         # A few readings may agree by chance, and make the noise look smaller than it was expected to be.
         sd *= _shortfall(posed, found.factors)
-    # Empty rows may be exact and in the majority. Their weights would then drown the others in rounding error.
+    # Empty rows may be all but exact. Their weights would make the columns in them seem far likelier than the others.
+    own = np.where(undetected | np.isinf(sd), 0.0, sd)
     if (holding := np.isfinite(sd) & (A.forward(x) != 0)).any():
         sd = np.maximum(sd, _MOST_EXACT * np.quantile(sd[holding], 0.1))
-    # What is not detected is given an error of the usual size, or the test would take the noise for smaller than it is.
-    errors = np.random.default_rng(0).choice([-1.0, 1.0], len(y)) * np.where(np.isfinite(sd), sd, 0.0)
+    # Those, and what is not detected, get errors of that size, or the test would take the noise for smaller than it is.
+    errors = np.random.default_rng(0).choice([-1.0, 1.0], len(y)) * np.where(np.isinf(sd), 0.0, sd)
+    errors *= np.sqrt(1 - (own / sd) ** 2)
     # Weights make relative readings all alike, so the linear tests of luck and of the error see little in them.
     vouched = (
         "relative" in found.factors
@@ -136,7 +138,7 @@ def _doubt(problem: Problem, noise: Noise, estimate: Estimate, posed: Posed, fou
         and _few_short_cycles(posed, x / posed.x_units)
         and _nats_saved(problem, noise, estimate, posed, sd) > _MARGIN
     )
-    linear = replace(problem, y=np.where(undetected, A.forward(x) + errors, y))
+    linear = replace(problem, y=np.where(undetected, A.forward(x), y) + errors)
     return doubt_given_spread(linear, x, sd, rivals_only=bool(vouched))
 
 

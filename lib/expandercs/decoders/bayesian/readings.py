@@ -7,7 +7,7 @@ expectation propagation (Minka 2001), from what the entries have told that row.
 import numpy as np
 from scipy.special import erfcx, expit, log_ndtr
 
-from expandercs.decoders.bayesian.likelihood import COUNTS
+from expandercs.decoders.bayesian.likelihood import COUNTS, UNEXPLAINED_NATS
 from expandercs.decoders.bayesian.messages import LEAST_NOISE, Messages
 from expandercs.decoders.bayesian.sampler.posing import Posed
 
@@ -15,10 +15,12 @@ from expandercs.decoders.bayesian.sampler.posing import Posed
 _LEAST_WEIGHT = 1e-4
 # A reading that is not detected is taken as 0, give or take this share of the smallest that is.
 _MISSED = 0.1
-# A reading this many standard deviations from A x is unexplained, even if none may be wrong.
+# A reading that looks wrong counts as at most this many standard deviations from its prediction.
 _FAR = 4.5
 # Relative errors of about 1 would explain any reading by x = 0.
 _MOST_RELATIVE = 0.5
+# A row's true sum lies within this many standard deviations of its prediction.
+_PLAUSIBLE = 2.0
 
 
 class ReadingChannel:
@@ -68,7 +70,8 @@ class ReadingChannel:
         """For each row, the chance that z = A x does not explain it, and the precision of its reading if z does."""
         residual = np.where(self._detected, self.y - z, np.maximum(z - self._floor.clip(min=0), 0.0))
         # A relative error scales with z, so a reading that is too small is less far off than its own size suggests.
-        far = residual**2 > _FAR**2 * (self._spread + self.variances + (self.factors[1] * self._relative * z) ** 2)
+        variances = self._spread + self.variances + (self.factors[1] * self._relative * z) ** 2
+        far = residual**2 / 2 > UNEXPLAINED_NATS * variances
         return np.array([np.maximum(self.doubt, far), (1 - self.doubt) / self.variances])
 
     def start(self, messages: Messages) -> None:
@@ -83,6 +86,10 @@ class ReadingChannel:
         if not np.isfinite(mean + spread).all():
             return np.inf
         self._spread = spread
+        if self._prior["sd_width"]:
+            # An empty row reads additive noise alone. Scaled by that reading, a relative error would explain it away.
+            size = np.minimum(np.abs(self.y), np.abs(mean) + _PLAUSIBLE * np.sqrt(spread))
+            np.copyto(self._parts[1], (self._relative * size) ** 2, where=self._detected)
         residual, total = self.y - mean, spread + self.variances
         squares = residual**2 / total
         # The log probability of each reading, and its slope and curvature in the prediction.

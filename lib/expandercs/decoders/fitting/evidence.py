@@ -74,7 +74,7 @@ def doubt(
 
 
 def doubt_given_spread(problem: Problem, x: np.ndarray, sd: np.ndarray, rivals_only: bool = False) -> str | None:
-    """Tests 2 to 4 where reading i errs with the standard deviation sd[i], which is infinite if it is to be ignored.
+    """Tests 2 to 4 where reading i errs with the standard deviation sd[i] > 0. It is infinite for one to be ignored.
 
     This serves any model of the noise, stated or learned. The caller judges whether x fits. A must be stored.
     `rivals_only` leaves out tests 2 and 4, for a caller whose own likelihood judges them better.
@@ -82,10 +82,7 @@ def doubt_given_spread(problem: Problem, x: np.ndarray, sd: np.ndarray, rivals_o
     A, kept = problem.A, np.isfinite(sd)
     if not kept.any():
         return _too_few(problem, x)
-    if not sd[kept].any():
-        sd = np.where(kept, 1e-9 * (np.abs(problem.y).max() or 1.0), np.inf)
-    # Rows that are all but exact, as at zero under relative noise, would drown the others in rounding error.
-    weights = 1 / np.maximum(sd[kept], 1e-2 * np.median(sd[kept & (sd > 0)]))
+    weights = 1 / sd[kept]
     weighted: Matrix
     if isinstance(A, SparseMatrix):
         weighted = SparseMatrix.from_scipy(A.tocsr()[kept].multiply(weights[:, None]))

@@ -155,7 +155,7 @@ def _low_size(bounds: np.ndarray, undetected: np.ndarray) -> float:
     if (floored := undetected[bounds > 0]).any():
         gaps = np.diff(np.sort(sizes[~floored])[:_SMALLEST_READINGS])
         sizes[floored] = np.maximum(sizes[floored] / 4, np.median(gaps) if len(gaps) > 1 else 0.0)
-    return float(np.sort(sizes)[len(sizes) // 4])
+    return _lower_quartile(sizes)
 
 
 def _quietest_sd(bounds: np.ndarray, undetected: np.ndarray, faintest: float) -> float:
@@ -163,7 +163,11 @@ def _quietest_sd(bounds: np.ndarray, undetected: np.ndarray, faintest: float) ->
     if undetected.mean() > _MOSTLY_UNDETECTED:
         return max(float(np.median(bounds[undetected])) / 2, faintest / 30)
     # A quarter of a normal variable's sizes lie below a third of its standard deviation.
-    return 3 * float(np.sort(bounds[~undetected])[np.count_nonzero(~undetected) // 4])
+    return 3 * _lower_quartile(bounds[~undetected])
+
+
+def _lower_quartile(sizes: np.ndarray) -> float:
+    return float(np.sort(sizes)[len(sizes) // 4])
 
 
 def _assume_sparsity(prior: np.void, graph: Graph, m: int, model: Any) -> None:

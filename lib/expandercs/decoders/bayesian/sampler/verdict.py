@@ -25,6 +25,8 @@ _MOST_DOUBT, _MOST_CALLS = 0.1, 40
 _MOST_DOUBT_OF_NOTHING = 0.25
 # Noise beyond this multiple of what was stated, or learned beyond these, means that x does not explain the readings.
 _MOST_FACTOR, _MOST_NOISE_SHARE, _MOST_RELATIVE = 4.0, 1 / 3, 0.8
+# So many empty rows show a lift, and by chance their mean is seldom this many standard errors above zero.
+_MANY_EMPTY, _MOST_LIFT = 100, 2.0
 # In standard deviations, how far x may move an amount to fit. The choice of one rival among three needs √2.
 _MOST_SHIFT = 1.5
 
@@ -49,7 +51,7 @@ def estimate_from(
     error = widening * _expected_error(x, moments, posed.x_units) if noise.kind != "yes_no" and x.any() else None
     status, message = "converged", ""
     pile = misleading_pile(posed, x, doubts <= 0.5, precision)
-    if reason := pile or _misfit(posed, noise, learned, factors, doubts, x.any()):
+    if reason := pile or _misfit(posed, noise, learned, factors, doubts, x):
         status, message = "misfit", reason
     elif reason := _rival(learned, x, moments[0], support_errors, amount_error, posed):
         status, message = "unverified", reason
@@ -105,7 +107,7 @@ def noise_at(noise: Noise, sd: Any, relative: Any, factors: Sequence[float]) -> 
 
 
 def _misfit(
-    posed: Posed, noise: Noise, learned: Noise, factors: tuple[float, float], doubts: np.ndarray, found: bool
+    posed: Posed, noise: Noise, learned: Noise, factors: tuple[float, float], doubts: np.ndarray, x: np.ndarray
 ) -> str | None:
     m, unexplained = len(posed.rows), np.count_nonzero(doubts > 0.5)
     share = (
@@ -126,16 +128,21 @@ def _misfit(
             times = f"{factor:.2g} times as much as" if np.any(getattr(noise, name)) else "more than"
             return f"the readings scatter about A x {times} the stated {name} allows"
     if noise.learns("sd"):
-        y = posed.rows["y"][~(posed.wild & (doubts > 0.5))]
-        # A nonnegative x would lift the readings, so those that scatter about zero are noise alone.
-        lifts = posed.prior[0]["most_amount"] < np.inf
-        if not found and lifts and y.sum() < 2 * math.sqrt(y @ y):
-            return None
-        if (share := learned.sd / posed.y_unit * math.sqrt(len(y) / (y @ y))) > _MOST_NOISE_SHARE:
+        tame = ~(posed.wild & (doubts > 0.5))
+        y = posed.rows["y"][tame]
+        share = learned.sd / posed.y_unit * math.sqrt(len(y) / (y @ y))
+        if share > _MOST_NOISE_SHARE and not _rest_is_noise(posed, x, tame):
             return f"x explains too little: the noise would have to be {min(share, 1):.0%} of the readings"
     if noise.learns("relative") and learned.relative > _MOST_RELATIVE:
         return f"x explains too little: the readings would have to err by a factor of {math.exp(learned.relative):.1f}"
     return None
+
+
+def _rest_is_noise(posed: Posed, x: np.ndarray, tame: np.ndarray) -> bool:
+    """Whether x leaves most rows empty, and they scatter about zero. Overlooked nonnegative entries would lift them."""
+    rest, m = posed.rows["y"][tame & (posed.matrix() @ x == 0)], int(tame.sum())
+    lifts, enough = posed.prior[0]["most_amount"] < np.inf, len(rest) >= min(max(m / 2, _MANY_EMPTY), m)
+    return bool(lifts and enough and rest.sum() < _MOST_LIFT * math.sqrt(rest @ rest))
 
 
 def _rival(

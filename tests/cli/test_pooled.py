@@ -106,6 +106,33 @@ def test_calls_from_an_export(run, ct, negative, flags):
     assert np.allclose(calls.amount[list(POSITIVES)], list(POSITIVES.values()), rtol=0.25)
 
 
+@pytest.mark.parametrize(("plate", "other", "width"), [(96, 384, 12), (384, 96, 24)])
+def test_wells_that_are_only_numbered(run, ct, plate, other, width):
+    lines = ["SDS 2.4\tAQ Results", "", "Well\tSample Name\tDetector Name\tCt"]
+    for well, value in ct.sort_values().replace(np.inf, "Undetermined").items():
+        lines.append(f"{'ABC'.index(well[0]) * width + int(well[1:])}\t\tN1\t{value}")
+    Path("plate.csv").write_text("\n".join([*lines, "Slope\t-3.3", "NAP\tSummary"]))
+    result = run(f"{CALL} --plate {plate} --leave-out B1")
+    assert (result["positive"], result["unexplained"], result["left_out"]) == (list(POSITIVES), [], ["B1"])
+    assert "give --plate 96" in run(CALL, 2)["error"]
+    assert "--leave-out" in run(f"{CALL} --plate {other}", 2)["error"]
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "message"),
+    [
+        ("Well,Ct\n1,20\n97,30.5", "--plate 96", "line 3: a plate of 96 has no well 97"),
+        ("Well,Ct\n0,20\n1,30.5", "--plate 96", "has no well 0"),
+        ("Sample,Ct\n1,20.5", "--plate 96", "a column headed Well"),
+        ("Well,Ct\n1,20.5", "--plate 0", "96 or 384"),
+        ("Well,Ct\n1,20.5", "--plate 96 --no-ct", "do not go with --no-ct"),
+    ],
+)
+def test_numbers_that_are_no_wells_of_the_plate(run, ct, content, flags, message):
+    Path("plate.csv").write_text(content)
+    assert message in run(f"{CALL} {flags}", 2)["error"]
+
+
 def test_a_number_for_negatives_needs_its_cut_off(run, ct):
     save(ct, 45)
     assert "--ct-cutoff 45" in run(f"{CALL} --target N1", 2)["error"]

@@ -74,6 +74,7 @@ def recover(
     time_limit: Annotated[float | None, flag(_DECODING, "CPU seconds for each vector.", metavar="X")] = None,
     ct: flags.Ct = None,
     target: flags.Target = None,
+    plate: flags.Plate = None,
     ct_cutoff: flags.CtCutoff = None,
     efficiency: flags.Efficiency = None,
     calls: flags.Calls = None,
@@ -163,6 +164,7 @@ def recover(
             None if efficiency is None else parse_share("--efficiency", efficiency),
             calls,
             parse_share("--certainty", certainty),
+            plate,
         ),
     )
     structure = modelling.ModelFlags(model, k, block_size, groups, parents, arity, index_base, budget, basis)

@@ -3,7 +3,6 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,9 @@ from expandercs.cli.report import SUCCESS, Report, aligned
 from expandercs.files.layout import MOST_CELLS, Layout
 from expandercs.files.name_list import read_names
 from expandercs.files.output import check_writable, is_text, write_table
+from expandercs.files.plate import PLATE_WIDTHS, check_plate, well_name
 from expandercs.sensing.design import design
 
-# The wells in a row of each plate.
-_PLATE_WIDTHS = {96: 12, 384: 24}
 # The relative error to plan for unless a flag says otherwise: about 0.3 cycles of qPCR.
 _USUAL_ERROR = 0.2
 
@@ -55,8 +53,9 @@ def run(
 ) -> int:
     report.watch_compiler()
     listing = _checked_outputs(output, listing, naming)
-    if naming.plate is not None and (naming.plate not in _PLATE_WIDTHS or naming.pools):
-        raise ValueError("--plate must be 96 or 384, and does not go with --pools")
+    check_plate(naming.plate)
+    if naming.plate and naming.pools:
+        raise ValueError("--plate does not go with --pools")
     samples = None if naming.samples is None else read_names(naming.samples, naming.layout)
     pools = None if naming.pools is None else read_names(naming.pools)
     # In the design's file, a pool named #1 would be a comment, and one named -1 would gain an apostrophe.
@@ -124,13 +123,12 @@ def _count(flag: str, count: int | None, path: str | None, names: list[str] | No
 
 def _wells(m: int, plate: int | None) -> list[str]:
     """A1, A2, … row by row. Pools too many for any plate are numbered."""
-    size = plate or next((size for size in _PLATE_WIDTHS if m <= size), None)
+    size = plate or next((size for size in PLATE_WIDTHS if m <= size), None)
     if size is None:
         return [f"Pool{number + 1}" for number in range(m)]
     if m > size:
         raise ValueError(f"{m} pools do not fit a plate of {size} wells")
-    width = _PLATE_WIDTHS[size]
-    return [f"{ascii_uppercase[well // width]}{well % width + 1}" for well in range(m)]
+    return [well_name(index, size) for index in range(m)]
 
 
 def _plan(report: Report, wish: Wish, n: int, d: int, seed: int) -> dict[str, Any]:

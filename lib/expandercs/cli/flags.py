@@ -52,6 +52,7 @@ InOrder = Annotated[bool, flag(_FILE, "Pair readings with rows by position, not 
 _POOLS = "Pooled tests"
 Ct = Annotated[bool | None, flag(_POOLS, "The readings are Ct values. By default, the header tells.", "--ct/--no-ct")]
 Target = Annotated[str | None, flag(_POOLS, "The target or dye to read, where a well has several.", metavar="NAME")]
+Plate = Annotated[int | None, flag(_POOLS, "96 or 384, if the export only numbers its wells.", metavar="N")]
 CtCutoff = Annotated[float | None, flag(_POOLS, "A Ct of this or more is negative.", metavar="X")]
 Efficiency = Annotated[str | None, flag(_POOLS, "The gain of a PCR cycle: 95% by default.", metavar="X")]
 Calls = Annotated[

@@ -19,6 +19,7 @@ from expandercs.files import qpcr
 from expandercs.files.arrays import read_named_matrix
 from expandercs.files.named import Named, Names, best_names, first_of_count
 from expandercs.files.output import Form
+from expandercs.files.plate import with_lettered_wells
 from expandercs.files.readings import read_readings, rows_named
 from expandercs.files.wells import Export
 from expandercs.sensing.convert import as_matrix
@@ -37,7 +38,7 @@ def job(report: Report, inputs: Inputs, structure: ModelFlags, decoding: Decodin
     if is_ct:
         y, row_names, defaults = _from_ct(report, inputs, matrix, decoding)
     elif flags.about_ct:
-        raise ValueError("--target, --ct-cutoff and --efficiency do not go with --no-ct")
+        raise ValueError("--target, --plate, --ct-cutoff and --efficiency do not go with --no-ct")
     else:
         layout = replace(inputs.layout, missing=flags.missing, yes_no=decoding.errors.kind == "yes_no")
         y = read_readings(path, matrix, layout, flags.leave_out, flags.in_order)
@@ -88,6 +89,7 @@ def _from_ct(
         raise ValueError(f"{path} holds Ct values, which are no counts; if they are amounts, give --no-ct")
     efficiency = qpcr.EFFICIENCY if flags.efficiency is None else flags.efficiency
     export = qpcr.read_export(path, replace(inputs.layout, missing=flags.missing))
+    export = with_lettered_wells(export, flags.plate) if flags.plate else export
     pools = export.likeliest(matrix.rows)
     if flags.in_order or not export.named:
         ct = _ct_in_order(export, matrix, inputs)

@@ -13,6 +13,7 @@ from expandercs.decoders.problem import Recovery
 from expandercs.files.layout import Layout, dimensions
 from expandercs.files.named import Names
 from expandercs.files.output import Form
+from expandercs.files.plate import check_plate
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,10 @@ class ReadingFlags:
     # None makes calls for Ct values and yes/no readings.
     calls: bool | None = None
     certainty: float = CERTAINTY
+    plate: int | None = None
 
     def __post_init__(self) -> None:
+        check_plate(self.plate)
         if self.cutoff is not None and not 0 < self.cutoff <= 100:
             raise ValueError(f"--ct-cutoff must be a number of cycles, such as 38, not {self.cutoff:g}")
         if self.efficiency is not None and not 0 < self.efficiency <= 1.5:
@@ -41,7 +44,7 @@ class ReadingFlags:
 
     @property
     def about_ct(self) -> bool:
-        return (self.target, self.cutoff, self.efficiency) != (None, None, None)
+        return any(flag is not None for flag in (self.target, self.plate, self.cutoff, self.efficiency))
 
 
 @dataclass(frozen=True)

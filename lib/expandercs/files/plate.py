@@ -1,14 +1,43 @@
-"""Wells that a file gives by row and column: as a grid in the plate's shape, or under two headings."""
+"""Wells that a file gives by their place on the plate: in a grid of its shape, by row and column, or by number."""
 
 import re
+from dataclasses import replace
 from itertools import takewhile
+from string import ascii_uppercase
 
 from expandercs.files.delimited import Lines
-from expandercs.files.wells import WELL, headed
+from expandercs.files.wells import WELL, Export, headed
 
+# The wells in a row of each plate.
+PLATE_WIDTHS = {96: 12, 384: 24}
 ROW, COLUMN = "row", r"col(?:umn)?"
 _LETTER, _MOST_ROWS = re.compile(r"[A-Pa-p]"), 16
 _COUNT = re.compile(r"(?<![\d.])0?1\W+0?2\W+0?3(?![\d.])")
+
+
+def check_plate(plate: int | None) -> None:
+    if plate not in (None, *PLATE_WIDTHS):
+        raise ValueError(f"--plate must be 96 or 384, not {plate}")
+
+
+def well_name(index: int, plate: int) -> str:
+    """A1, A2, … row by row, for an index from 0."""
+    row, column = divmod(index, PLATE_WIDTHS[plate])
+    return f"{ascii_uppercase[row]}{column + 1}"
+
+
+def with_lettered_wells(export: Export, plate: int) -> Export:
+    """The export with names in place of the wells' numbers, which count from 1 along the rows."""
+    columns, rows = headed(export.header, WELL), [list(cells) for cells in export.rows]
+    if not columns:
+        raise ValueError(f"--plate needs a column headed Well, and {export.lines.path} has none")
+    for row, cells in enumerate(rows):
+        for column in columns:
+            if number := re.fullmatch(r"(\d{1,9})([.,]0+)?", cells[column] if column < len(cells) else ""):
+                if not 1 <= int(number[1]) <= plate:
+                    raise ValueError(f"{export.lines.place(row)}: a plate of {plate} has no well {number[1]}")
+                cells[column] = well_name(int(number[1]) - 1, plate)
+    return replace(export, rows=rows)
 
 
 def grid_wells(lines: Lines) -> Lines | None:

@@ -114,9 +114,11 @@ class Export:
         best = max(counts, key=lambda column: (counts[column], sum(map(bool, held[column]))))
         if not counts[best]:
             examples = listed([cell for column in held for cell in self._cells(column)[:2] if cell], 4) or "no names"
+            advice = "Name the design's rows after their wells, or give --in-order"
+            if any(is_number(self._cells(column)[0]) for column in self._columns(WELL)):
+                advice = "If it numbers the wells row by row, give --plate 96 or --plate 384"
             raise ValueError(
-                f"{self.lines.path} names none of the design's pools, {listed(pools, 3)}; it has {examples}. "
-                "Name the design's rows after their wells, or give --in-order"
+                f"{self.lines.path} names none of the design's pools, {listed(pools, 3)}; it has {examples}. {advice}"
             )
         # Pools P1, P2, … are also wells of a large plate, so a column with clearly fewer of them is no rival.
         for rival in held:

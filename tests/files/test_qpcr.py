@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 
 from expandercs.files.layout import Layout
+from expandercs.files.plate import with_lettered_wells
 from expandercs.files.qpcr import amounts, is_export, read_export
 from expandercs.files.well_marks import number_for_negatives
 
@@ -287,3 +288,9 @@ def test_amounts():
     ct = np.ma.masked_array([40, 37, np.inf, 20], [0, 0, 0, 1])
     assert amounts(ct, efficiency=1).tolist() == [1, 8, 0, None]
     assert amounts(ct, cutoff=40).tolist() == [0, 1.95**3, 0, None]
+
+
+def test_numbered_wells_in_any_spelling_beside_lettered_ones(tmp_path):
+    (tmp_path / "run.csv").write_text("Well;Ct\n01;20,5\n2,0;21\n1.3E+01;22\n96;23\nE1;24\nD2;25\n")
+    export = with_lettered_wells(read_export(tmp_path / "run.csv"), 96)
+    assert export.ct(["A1", "A2", "B1", "H12", "E1", "D2"]).tolist() == [20.5, 21, 22, 23, 24, 25]

@@ -1,11 +1,13 @@
 """Wells that a file gives by their place on the plate: in a grid of its shape, by row and column, or by number."""
 
+import math
 import re
 from dataclasses import replace
 from itertools import takewhile
 from string import ascii_uppercase
 
 from expandercs.files.delimited import Lines
+from expandercs.files.numbers import parse
 from expandercs.files.wells import WELL, Export, headed
 
 # The wells in a row of each plate.
@@ -33,10 +35,12 @@ def with_lettered_wells(export: Export, plate: int) -> Export:
         raise ValueError(f"--plate needs a column headed Well, and {export.lines.path} has none")
     for row, cells in enumerate(rows):
         for column in columns:
-            if number := re.fullmatch(r"(\d{1,9})([.,]0+)?", cells[column] if column < len(cells) else ""):
-                if not 1 <= int(number[1]) <= plate:
-                    raise ValueError(f"{export.lines.place(row)}: a plate of {plate} has no well {number[1]}")
-                cells[column] = well_name(int(number[1]) - 1, plate)
+            number = parse(cells[column].replace(",", ".")) if column < len(cells) else math.nan
+            if math.isnan(number):
+                continue
+            if number not in range(1, plate + 1):
+                raise ValueError(f"{export.lines.place(row)}: a plate of {plate} has no well {number:g}")
+            cells[column] = well_name(int(number) - 1, plate)
     return replace(export, rows=rows)
 
 

@@ -257,3 +257,18 @@ def summarise(entries: Entries, ratio: np.ndarray, moments: np.ndarray, counts: 
         moments[0, entry], moments[1, entry], moments[2, entry] = normal * mass, normal * first, normal * second
         for index in range(np.uint64(len(nonzero))):
             tally[index] += normal * nonzero[index] * weights[index]
+
+
+@kernel(fastmath=FAST, **LEAN)
+def leave_out(entries: Entries, votes: np.ndarray, discount: np.ndarray) -> None:
+    """The factor on each entry's odds that takes its own vote out of the `votes` from which the prior is learned."""
+    for entry in range(len(discount)):
+        discount[entry] = 1.0
+        if entries.probability[entry] > _UNLIKELY:
+            nonzero, skipped = entries.beliefs[entries.starts[entry] + 1 : entries.starts[entry + 1]], entries.firsts[entry]
+            mass = own = 0.0
+            for index in range(len(nonzero)):
+                mass += nonzero[index] * entries.weights[skipped + index]
+            for index in range(len(nonzero)):
+                own += (nonzero[index] * entries.weights[skipped + index] / mass) ** 2 / votes[skipped + index]
+            discount[entry] -= entries.probability[entry] * own

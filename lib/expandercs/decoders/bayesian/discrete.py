@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from expandercs.decoders.bayesian.cells import Cells, Grids, rising_grids, signed_grids
-from expandercs.decoders.bayesian.convolution import POOL_PARTS, Edges, Entries, convolve_rows, summarise
+from expandercs.decoders.bayesian.convolution import POOL_PARTS, Edges, Entries, convolve_rows, leave_out, summarise
 from expandercs.decoders.bayesian.histogram import Histogram, Ones, SignedHistogram
 from expandercs.decoders.bayesian.likelihood import COUNTS, YES_NO
 from expandercs.decoders.bayesian.noisy_verdict import Posterior
@@ -58,7 +58,7 @@ class DiscretePropagation:
         self._scratch = np.zeros(terms, dtype=np.int64), *(np.zeros((count, width)) for count in (terms, terms, 4))
 
         self._rng, self._prior = np.random.default_rng(0), prior_for(problem.model, density, n)
-        self.ratio, self.moments = np.ones(n), np.zeros((3, n))
+        self.ratio, self.moments, self._discount = np.ones(n), np.zeros((3, n)), np.ones(n)
         self.odds = self._prior.update(self.ratio)
         self.count, self.status = 0, "max_iterations"
 
@@ -74,9 +74,10 @@ class DiscretePropagation:
         for _ in range(_EM_STEPS):
             counts = np.zeros(len(self.slab.amounts))
             summarise(self._entries(), self.ratio, self.moments, counts)
+            leave_out(self._entries(), self.slab.votes(counts), self._discount)
             self.slab.learn(counts)
         # Pass messages through the prior on the support, and learn its parameters once the messages have settled in.
-        self.odds = self._prior.update(self.ratio, self.count > 1)
+        self.odds = self._prior.update(self._discount * self.ratio, self.count > 1)
         # Learn the noise, once the entries predict the rows well enough to show it.
         if self.count > 2:
             cells.learn()
@@ -101,10 +102,8 @@ class DiscretePropagation:
         return np.array([probability, mean, square + probability * widths**2 / 12])
 
     def _entries(self) -> Entries:
-        slab = self.slab
-        return Entries(
-            self._starts, self._firsts, self._beliefs, slab.amounts, slab.weights, self.odds, self.moments[0]
-        )
+        slab, odds = self.slab, self._discount * self.odds
+        return Entries(self._starts, self._firsts, self._beliefs, slab.amounts, slab.weights, odds, self.moments[0])
 
 
 def _edges(posed: Posed, cells: Cells, amounts: np.ndarray, firsts: np.ndarray, counts: np.ndarray) -> Edges:

@@ -44,9 +44,13 @@ class Histogram:
         above, below = (ndtr((sign * edges - slab.means) / np.sqrt(slab.variances)) for sign in (1, -1))
         self.learn(count * np.diff((above - below) @ slab.weights).clip(min=0))
 
+    def votes(self, counts: np.ndarray) -> np.ndarray:
+        """The counts, with the imagined ones that keep every amount possible."""
+        return np.asarray(counts + (1 + _ANYWHERE * counts.sum()) * self._log_uniform)
+
     def learn(self, counts: np.ndarray) -> None:
         """From the expected number of entries with each amount."""
-        weights = self._smoothing @ counts + (1 + _ANYWHERE * counts.sum()) * self._log_uniform
+        weights = self._smoothing @ counts + self.votes(counts) - counts
         weights[:3] = np.minimum(weights[:3], self.widths[:3] * weights[3:5].sum() / self.widths[3:5].sum())
         self.weights = weights / weights.sum()
 
@@ -63,6 +67,10 @@ class SignedHistogram:
         self.widths = np.append(sizes.widths[::-1], sizes.widths)
         self.weights = np.append(sizes.weights[::-1], sizes.weights) / 2
 
+    def votes(self, counts: np.ndarray) -> np.ndarray:
+        both = self._sizes.votes((counts + counts[::-1])[len(counts) // 2 :])
+        return np.append(both[::-1], both)
+
     def learn(self, counts: np.ndarray) -> None:
         negative, positive = np.split(counts, 2)
         both = negative[::-1] + positive
@@ -77,6 +85,9 @@ class Ones:
     """Yes/no readings tell no amounts."""
 
     amounts, widths, weights = np.ones(1), np.zeros(1), np.ones(1)
+
+    def votes(self, counts: np.ndarray) -> np.ndarray:
+        return np.full(1, np.inf)
 
     def learn(self, counts: np.ndarray) -> None:
         pass

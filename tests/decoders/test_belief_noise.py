@@ -47,11 +47,15 @@ def test_discrete_messages_are_exact_on_a_tree():
     np.testing.assert_allclose(run.moments[0], mass @ states / mass.sum(), rtol=1e-5)
 
 
+def hold_fixed(slab):
+    slab.learn, slab.votes = lambda counts: None, lambda counts: np.full(len(counts), np.inf)
+
+
 def test_a_row_convolves_its_amounts():
     y, noise = np.array([7.0]), Noise.poisson(1.0)
     problem = Problem(as_matrix(np.ones((1, 2))), y, noise_model=noise)
     run = DiscretePropagation(problem, pose(problem.A, y, noise, True), {}, None)
-    run.slab.learn = lambda counts: None
+    hold_fixed(run.slab)
     amounts, prior = np.append(0, run.slab.amounts), np.append(1 / run.odds[0], run.slab.weights)
     run.step()
     mass = prior * (scipy.stats.poisson.pmf(7, 1 + amounts[:, None] + amounts) @ prior)
@@ -65,7 +69,7 @@ def test_a_row_convolves_amounts_of_both_signs(noise):
     run = DiscretePropagation(problem, pose(problem.A, problem.y, noise, False), {}, guide)
     amounts = np.append(0, run.slab.amounts)
     run.slab.weights = 0.2 * run.slab.widths * scipy.stats.norm.pdf(run.slab.amounts, -0.3, 0.8)
-    run.slab.learn = lambda counts: None
+    hold_fixed(run.slab)
     prior = np.append(1 / run.odds[0], run.slab.weights)
     run.step()
     z, errors = amounts[:, None] - amounts, scipy.stats.norm(scale=0.5)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import expandercs as xcs
+from expandercs.decoders.bayesian.convolution import Entries, leave_out, summarise
 
 Noise = xcs.Noise
 A = xcs.expander(500, 2500, 8, seed=0)
@@ -46,3 +47,26 @@ def test_noise_in_many_empty_rows_is_no_misfit_unless_entries_may_hide_in_it(dec
     assert result.converged and result.indices.tolist() == np.flatnonzero(x).tolist()
     assert xcs.recover(A, y + 0.03, decoder, noise=Noise(sd="learn"), nonnegative=True).status != "converged"
     assert xcs.recover(A, y, decoder, noise=Noise(sd="learn")).status == "misfit"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_entry_under_relative_noise_is_confirmed_unless_it_has_a_twin(seed):
+    noise = Noise(relative=0.1)
+    x, y = instance(1, noise, seed)
+    result = xcs.recover(A, y, "belief", noise=noise, nonnegative=True)
+    assert result.converged and result.indices.tolist() == np.flatnonzero(x).tolist()
+    twinned = A.tocsc()[:, np.append(np.arange(len(x)), result.indices)]
+    assert not xcs.recover(twinned, y, "belief", noise=noise, nonnegative=True).converged
+
+
+def test_an_entry_is_judged_by_the_amounts_of_the_others():
+    rng, n, bins = np.random.default_rng(0), 6, 5
+    likelihood, votes = rng.lognormal(0, 2, (n, bins)), rng.uniform(n, 2 * n, bins)
+    beliefs = np.column_stack([np.ones(n), likelihood]).ravel()
+    ratio, moments, discount = np.empty(n), np.empty((3, n)), np.empty(n)
+    layout, weights = (np.arange(n + 1) * (bins + 1), np.zeros(n, np.int64)), votes / votes.sum()
+    entries = Entries(*layout, beliefs, np.arange(1.0, bins + 1), weights, np.ones(n), moments[0])
+    summarise(entries, ratio, moments, np.zeros(bins))
+    leave_out(entries, votes, discount)
+    own = likelihood * weights / (1 + likelihood @ weights)[:, None]
+    np.testing.assert_allclose(discount * ratio, (likelihood * (votes - own)).sum(axis=1) / votes.sum())

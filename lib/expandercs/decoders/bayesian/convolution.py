@@ -265,7 +265,10 @@ def leave_out(entries: Entries, votes: np.ndarray, discount: np.ndarray) -> None
     for entry in range(len(discount)):
         discount[entry] = 1.0
         if entries.probability[entry] > _UNLIKELY:
-            nonzero, skipped = entries.beliefs[entries.starts[entry] + 1 : entries.starts[entry + 1]], entries.firsts[entry]
+            nonzero, skipped = (
+                entries.beliefs[entries.starts[entry] + 1 : entries.starts[entry + 1]],
+                entries.firsts[entry],
+            )
             mass = own = 0.0
             for index in range(len(nonzero)):
                 mass += nonzero[index] * entries.weights[skipped + index]

@@ -126,8 +126,11 @@ def _doubt(problem: Problem, noise: Noise, estimate: Estimate, posed: Posed, fou
         sd *= _shortfall(posed, found.factors)
     # Empty rows may be all but exact. Their weights would make the columns in them seem far likelier than the others.
     own = np.where(undetected | np.isinf(sd), 0.0, sd)
-    if (holding := np.isfinite(sd) & (A.forward(x) != 0)).any():
-        sd = np.maximum(sd, _MOST_EXACT * np.quantile(sd[holding], 0.1))
+    believed, empty = np.isfinite(sd), A.forward(x) == 0
+    if (holding := believed & ~empty).any():
+        least = _MOST_EXACT * np.quantile(sd[holding], 0.1)
+        # The posterior has weighed what a limit of detection may hide. Taken as noise, it would drown a few entries.
+        sd = np.where(believed & empty & undetected & (noise.floor is None), least, np.maximum(sd, least))
     # Those, and what is not detected, get errors of that size, or the test would take the noise for smaller than it is.
     errors = np.random.default_rng(0).choice([-1.0, 1.0], len(y)) * np.where(np.isinf(sd), 0.0, sd)
     errors *= np.sqrt(1 - (own / sd) ** 2)

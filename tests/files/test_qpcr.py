@@ -32,7 +32,22 @@ Well\tWell Position\tOmit\tSample Name\tTarget Name\tReporter\tCT\tCt Mean\tQuan
 Well\tWell Position\tTemperature
 1\tA1\t60
 """
+BIOMARK = """Export Type,Table Results
+Ct Threshold Method,Auto (Global)
+
+Experiment Information,Experiment Information,Experiment Information,Experiment Information,FAM,FAM,FAM,User
+Chamber,Sample,Sample,FAM,Ct,Ct,Ct,Defined
+ID,Name,Type,Name,Value,Quality,Call,Comments
+S01-A01,A1,Unknown,N1,27.125,0.9,Pass,
+S01-A02,A1,Unknown,RP,22,0.9,Pass,
+S02-A01,A2,Unknown,N1,999,0,Fail,
+S03-A01,B1,Unknown,N1,31.5,0.8,Pass,
+S03-A03,B1,Unknown,N1,12,0.1,Fail,
+"""
 EXPORTS = {
+    "biomark": BIOMARK,
+    "biomark with spaces": BIOMARK.replace(",", " , ").replace("\n", "\n\n"),
+    "biomark in German": BIOMARK.replace(",", ";").replace(".", ","),
     "quantstudio": QUANTSTUDIO,
     "7500": "Method,Ct\n\nWell,Target Name,Cт\nA1,N1,27.125\nA2,N1,Undetermined\nB1,N1,31.5\n\nType,x\n",
     "cfx": ",Well,Fluor,Target,Sample,Cq,Cq Mean\n,B01,FAM,N1,,31.5,31.5\n,A01,FAM,N1,,27.125,0\n,A02,FAM,N1,,NaN,0\n",
@@ -81,6 +96,26 @@ def test_a_workbook_with_several_sheets(tmp_path):
     assert read_export(tmp_path / "run.xlsx").ct(POOLS).tolist() == CT
 
 
+def test_a_biomark_table_in_a_workbook_or_with_quotes(read, tmp_path):
+    book, rows = openpyxl.Workbook(), [line.split(",") for line in BIOMARK.splitlines()]
+    book.active.append(["notes"])
+    sheet = book.create_sheet("chip")
+    for row in rows:
+        sheet.append(row)
+    book.save(tmp_path / "run.xlsx")
+    assert read_export(tmp_path / "run.xlsx").ct(POOLS, "N1").tolist() == CT
+    assert read("\n".join(",".join(f'"{cell}"' for cell in row) for row in rows), target="N1") == CT
+
+
+def test_errors_in_a_biomark_table_name_their_line(read):
+    with pytest.raises(ValueError, match=r"line 10.*is not a Ct"):
+        read(BIOMARK.replace("31.5", "3l.5"), target="N1")
+    with pytest.raises(ValueError, match=r"line 6 has several columns of Ct.*only one"):
+        read(BIOMARK.replace("Quality", "Value"), target="N1")
+    with pytest.raises(ValueError, match="found without --column"):
+        read(BIOMARK, target="N1", column="Value")
+
+
 def test_pools_are_found_by_sample_name_and_targets_by_dye(read):
     assert read(QUANTSTUDIO, ["third", "first"], "VIC") == [24, 22]
     # P1 is also a well.
@@ -123,6 +158,9 @@ def test_a_well_that_the_export_marks_is_left_out(read, tmp_path, caplog, headin
 @pytest.mark.parametrize(
     ("ct", "verdict", "cutoff", "expected"),
     [
+        ("999", "Fail", None, np.inf),
+        ("999", "Invalid", None, None),
+        ("Undetermined", "Fail", None, None),
         ("33", "No Amp", None, None),
         ("33", "NO_AMP", 38, None),
         ("33", "Negative", None, None),

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from expandercs.files.biomark import with_one_header
 from expandercs.files.delimited import Lines
 from expandercs.files.numbers import is_not_detected, parse
 from expandercs.files.plate import COLUMN, ROW
@@ -41,7 +42,7 @@ def header_lines(texts: list[str], title: str) -> list[tuple[int, str]]:
 
 
 def has_results(text: str) -> bool:
-    return has_plain_header(text) or bool(likely_headings(text))
+    return has_plain_header(with_one_header(text)) or bool(likely_headings(text))
 
 
 def has_plain_header(text: str) -> bool:

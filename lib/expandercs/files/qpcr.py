@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from expandercs.files.biomark import with_one_header
 from expandercs.files.ct_headings import (
     CT,
     MENTIONS_CT,
@@ -65,6 +66,7 @@ def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
             text = read_sheet(plain, layout, has_results, usual=r"(?i)(tabular )?results")
         else:
             text = read_text(plain, any_code_page=True)
+    text = with_one_header(text)
     lines = split_lines(plain, text, layout)
     if layout.column is not None:
         title = re.escape(layout.column)
@@ -79,12 +81,14 @@ def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
         header = lines[start:].head(1)[0]
         columns = headed(header, title)
         if len(columns) > 1:
-            names = listed([header[at] for at in columns])
-            raise ValueError(f"{lines.place(start)} has several columns of Ct: {names}; choose with --column NAME")
+            names = [header[at] for at in columns]
+            advice = "choose with --column NAME" if len(set(names)) > 1 else "save a table with only one"
+            raise ValueError(f"{lines.place(start)} has several columns of Ct: {listed(names)}; {advice}")
         if columns:
             return _export(lines[start + 1 :], header, columns[0], layout)
     if layout.column is not None:
-        raise ValueError(f"{plain} has no column {shown(layout.column)}")
+        advice = "; its Ct values are found without --column" if has_plain_header(text) else ""
+        raise ValueError(f"{plain} has no column {shown(layout.column)}{advice}")
     return _bare_list(lines, layout)
 
 

@@ -16,8 +16,8 @@ _TICKED = re.compile(r"(?i)1([.,]0+)?|t(rue)?|y(es)?|x|checked|[✓✔]|wahr|ja|
 _UNTICKED = re.compile(r"(?i)0([.,]0+)?|f(alse)?|no?|unchecked|falsch|nein|faux|non|falso|onwaar|nee")
 _DASHES = r"[-−–—]+"
 _BLANK = re.compile(r"(?i)|nan|n/?a|<na>|none|null")
-# Fluidigm writes 999.
-_NEGATIVE = re.compile(rf"(?i)neg(ative)?|(>=?|≥) ?[\d.,]+|[3-5]\d\+|\+?(inf(inity)?|∞)|9{{3,}}([.,]0+)?|{_DASHES}")
+_NINES = r"9{3,}([.,]0+)?"
+_NEGATIVE = re.compile(rf"(?i)neg(ative)?|(>=?|≥) ?[\d.,]+|[3-5]\d\+|\+?(inf(inity)?|∞)|{_NINES}|{_DASHES}")
 # Rotor-Gene gives no Ct to a curve that crosses the threshold more than once, and files it under NEG.
 _FAILED = re.compile(r"(?i)invalid|fail(ed|ure)?|error|.*\bmulti ct\b.*")
 _AMPLIFIED = re.compile(r"(?i)amp(lified)?|pos(itive)?|detected")
@@ -42,8 +42,9 @@ def is_negative(cell: str) -> bool:
     return is_not_detected(cell) or bool(_NEGATIVE.fullmatch(cell))
 
 
-def failed(verdict: str) -> bool:
-    return bool(_FAILED.fullmatch(verdict))
+def failed(verdict: str, ct: str) -> bool:
+    """Fluidigm's Fail judges the shape of the curve, and so stands beside the 999 of every negative."""
+    return bool(_FAILED.fullmatch(verdict)) and not (verdict.casefold() == "fail" and re.fullmatch(_NINES, ct))
 
 
 def number_for_negatives(cts: Sequence[float]) -> float | None:

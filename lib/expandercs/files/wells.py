@@ -162,8 +162,9 @@ class Export:
             for column in self._columns(pattern):
                 rows = self._without(rows, self._omitted(rows, column, omits), "the wells that it marks as omitted")
         verdicts = {shown(self.header[column]): self._cells(column) for column in self._columns(well_marks.VERDICT)}
+        written = self._cells(self.ct_column)
         for title, cells in verdicts.items():
-            failed = [row for row in rows if well_marks.failed(cells[row])]
+            failed = [row for row in rows if well_marks.failed(cells[row], written[row])]
             rows = self._without(rows, failed, f"the wells that failed according to {title}")
         cts = dict(zip(rows, self._values(rows).tolist(), strict=True))
         if cutoff is None and (number := well_marks.number_for_negatives(list(cts.values()))):

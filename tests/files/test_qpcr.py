@@ -264,7 +264,6 @@ def test_lists_without_a_usual_header(read, tmp_path):
         (",1,2,3\nA,27,125,0,0\nB,31,5,0,0\n", {}, "line 2 has more cells than the plate's 3 columns"),
         (",1,2,3\nA,27.1\nB,31.5,0,0\n", {}, "no reading for the row A2"),
         (",1,2,3\nA,27.1,0,0\nB,3l.5,0,0\n", {}, "line 3: '3l.5' is not a Ct"),
-        ("N1,1,2,3\nA,27.1,0,0\n\nRP,1,2,3\nA,20,20,20\n", {}, "a plate at line 1 and another at line 4"),
         ("Well,Ct,Omit\nA1,20,\nA2,20,bubble\nB1,20,\n", {}, "line 3: 'Omit' is 'bubble'; write yes or no"),
         ("Well,Ct,Include\nA1,20,x\nA2,20,\nB1,20,x\n", {}, "line 3: 'Include' is empty"),
     ],

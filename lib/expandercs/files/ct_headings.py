@@ -6,6 +6,7 @@ import numpy as np
 
 from expandercs.files.biomark import with_one_header
 from expandercs.files.delimited import Lines
+from expandercs.files.grids import Grid, find_grids
 from expandercs.files.numbers import is_not_detected, parse
 from expandercs.files.plate import COLUMN, ROW
 from expandercs.files.well_marks import is_negative
@@ -63,6 +64,8 @@ def likely_headings(text: str, beside_names: bool = True) -> list[str]:
     if not re.search(r"[cC](?<![a-zA-Z].)\(?[tqTQ]", text):
         return []
     title, texts = f"{CT}|{MENTIONS_CT}", text.split("\n")
+    if titles := _titles_of_cycles(texts):
+        return titles
     for start, delimiter in header_lines(texts, title)[:_HEADERS_TRIED]:
         lines = Lines("the table", texts, list(range(1, len(texts) + 1)), delimiter)
         header, *rows = lines[start:].head(_ROWS_SAMPLED)
@@ -73,6 +76,23 @@ def likely_headings(text: str, beside_names: bool = True) -> list[str]:
         if found and (not beside_names or columns_of_wells(rows)):
             return found
     return []
+
+
+def _titles_of_cycles(texts: list[str]) -> list[str]:
+    kept = {number: text for number, text in enumerate(texts, 1) if text.strip(" \t,;")}
+    try:
+        grids = find_grids(Lines("the table", list(kept.values()), list(kept)))
+    except ValueError:
+        # This may not be the sheet, or the kind of file, that is wanted.
+        return []
+    return [
+        grid.title for grid in grids_of_ct(grids) if headed([grid.title], CT) or _are_cycles(list(grid.cells.values()))
+    ]
+
+
+def grids_of_ct(grids: list[Grid]) -> list[Grid]:
+    titles = [grid.title for grid in grids]
+    return [grids[at] for at in headed(titles, CT) or headed(titles, MENTIONS_CT)]
 
 
 def without_averages(headings: list[str]) -> list[str]:

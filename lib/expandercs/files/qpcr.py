@@ -10,6 +10,7 @@ from expandercs.files.biomark import with_one_header
 from expandercs.files.ct_headings import (
     CT,
     MENTIONS_CT,
+    grids_of_ct,
     has_plain_header,
     has_results,
     header_lines,
@@ -17,9 +18,10 @@ from expandercs.files.ct_headings import (
     without_averages,
 )
 from expandercs.files.delimited import Lines, split_lines
+from expandercs.files.grids import Grid, find_grids
 from expandercs.files.layout import AUTOMATIC, Layout, note, shown
 from expandercs.files.packed import unpacked
-from expandercs.files.plate import grid_wells, join_row_and_column
+from expandercs.files.plate import join_row_and_column
 from expandercs.files.text import StrPath, read_bytes, read_text
 from expandercs.files.well_marks import is_blank, is_negative
 from expandercs.files.wells import Export, headed, plain_spaces
@@ -68,12 +70,13 @@ def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
             text = read_text(plain, any_code_page=True)
     text = with_one_header(text)
     lines = split_lines(plain, text, layout)
+    grids = [] if has_plain_header(text) else find_grids(lines)
+    if grids and (layout.column is None or _titled(grids, layout.column)):
+        return _from_grids(lines, grids, layout)
     if layout.column is not None:
         title = re.escape(layout.column)
     elif has_plain_header(text):
         title = CT
-    elif wells := grid_wells(lines):
-        return _export(wells, ["Well", "Ct"], 1, layout)
     else:
         title = "|".join(map(re.escape, without_averages(likely_headings(text, beside_names=False)))) or CT
     for start, delimiter in header_lines(lines.texts, title):
@@ -87,7 +90,8 @@ def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
         if columns:
             return _export(lines[start + 1 :], header, columns[0], layout)
     if layout.column is not None:
-        advice = "; its Ct values are found without --column" if has_plain_header(text) else ""
+        advice = "; its Ct values are found without --column" if has_plain_header(text) or len(grids) == 1 else ""
+        advice = f"; its grids are {_titles(grids)}" if len(grids) > 1 else advice
         raise ValueError(f"{plain} has no column {shown(layout.column)}{advice}")
     return _bare_list(lines, layout)
 
@@ -100,6 +104,36 @@ def _export(lines: Lines, header: list[str], ct_column: int, layout: Layout) -> 
     header, *rows = ([plain_spaces(cell) for cell in cells] for cells in (header, *lines.head(end)))
     join_row_and_column(header, rows)
     return Export(lines[:end], header, rows, ct_column, layout)
+
+
+def _from_grids(lines: Lines, grids: list[Grid], layout: Layout) -> Export:
+    """Each grid becomes a column, with its title as the heading."""
+    for grid in grids:
+        if (first := _titled(grids, grid.title)[0]) is not grid:
+            raise ValueError(
+                f"{lines.path} has a plate at line {first.line} and another at line {grid.line}; "
+                "save one alone, or give each its own title in its top left cell"
+            )
+    chosen = grids if len(grids) == 1 else _titled(grids, layout.column) if layout.column else grids_of_ct(grids)
+    if len(chosen) != 1:
+        raise ValueError(f"{lines.path} has the grids {_titles(grids)}; choose that of Ct values with --column NAME")
+    (ct,) = chosen
+    others = [grid for grid in grids if grid is not ct]
+    # Bio-Rad gives no content to a well that was not in use, whose empty Cq would pass for a negative.
+    wells = [well for well in ct.cells if all(grid.cells.get(well) for grid in _titled(others, "Content"))]
+    if not wells:
+        raise ValueError(f"{lines.path} holds no wells below its header")
+    rows = [[well, *(plain_spaces(grid.cells.get(well, "")) for grid in (ct, *others))] for well in wells]
+    places = Lines(lines.path, wells, [ct.lines[well] for well in wells])
+    return Export(places, ["Well", "Ct", *(grid.title for grid in others)], rows, 1, layout)
+
+
+def _titled(grids: list[Grid], title: str) -> list[Grid]:
+    return [grid for grid in grids if grid.title.casefold() == title.casefold()]
+
+
+def _titles(grids: list[Grid]) -> str:
+    return listed([grid.title for grid in grids])
 
 
 def _bare_list(lines: Lines, layout: Layout) -> Export:

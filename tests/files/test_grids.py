@@ -23,6 +23,7 @@ SEVERAL = {
     "plate view": PLATE_VIEW,
     "plate view in German": PLATE_VIEW.replace(",", ";").replace(".", ","),
     "labels in any case": PLATE_VIEW.replace("B,Cq", "b,CQ"),
+    "a comment": PLATE_VIEW.replace("A,Content", "# first row\nA,Content"),
     "merged letters": MERGED,
     "titles in the corners": f"Sample,1,2,3\n{NAMES},,,\nCt,1,2,3\n{CYCLES}",
     "titles above": f"Run 7\nN1 Ct,,,\n,1,2,3\n{CYCLES}\nSample name\n,1,2,3\n{NAMES}",

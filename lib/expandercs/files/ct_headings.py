@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from expandercs.files.biomark import with_one_header
-from expandercs.files.delimited import Lines
+from expandercs.files.delimited import Lines, split_lines
 from expandercs.files.grids import Grid, find_grids
+from expandercs.files.layout import AUTOMATIC
 from expandercs.files.numbers import is_not_detected, parse
 from expandercs.files.plate import COLUMN, ROW
 from expandercs.files.well_marks import is_negative
@@ -63,9 +64,9 @@ def likely_headings(text: str, beside_names: bool = True) -> list[str]:
     # One quick search spares most other files the slow one.
     if not re.search(r"[cC](?<![a-zA-Z].)\(?[tqTQ]", text):
         return []
-    title, texts = f"{CT}|{MENTIONS_CT}", text.split("\n")
-    if titles := _titles_of_cycles(texts):
+    if titles := _titles_of_cycles(text):
         return titles
+    title, texts = f"{CT}|{MENTIONS_CT}", text.split("\n")
     for start, delimiter in header_lines(texts, title)[:_HEADERS_TRIED]:
         lines = Lines("the table", texts, list(range(1, len(texts) + 1)), delimiter)
         header, *rows = lines[start:].head(_ROWS_SAMPLED)
@@ -78,10 +79,9 @@ def likely_headings(text: str, beside_names: bool = True) -> list[str]:
     return []
 
 
-def _titles_of_cycles(texts: list[str]) -> list[str]:
-    kept = {number: text for number, text in enumerate(texts, 1) if text.strip(" \t,;")}
+def _titles_of_cycles(text: str) -> list[str]:
     try:
-        grids = find_grids(Lines("the table", list(kept.values()), list(kept)))
+        grids = find_grids(split_lines("the table", text, AUTOMATIC))
     except ValueError:
         # This may not be the sheet, or the kind of file, that is wanted.
         return []

@@ -27,6 +27,11 @@ SEVERAL = {
     "merged letters": MERGED,
     "titles in the corners": f"Sample,1,2,3\n{NAMES},,,\nCt,1,2,3\n{CYCLES}",
     "titles above": f"Run 7\nN1 Ct,,,\n,1,2,3\n{CYCLES}\nSample name\n,1,2,3\n{NAMES}",
+    "side by side": "Sample,1,2,3,,Ct,1,2,3\nA,1,2,3,,A,27.125,No Ct,No Ct\nB,4,,,,B,31.5,,\n",
+    "titles above, side by side": ",Ct,,,Sample\n,1,2,3,,1,2,3\nA,27.125,0,0,A,1,2,3\nB,31.5,,,B,4\n",
+    "shared row letters": "Ct,1,2,3,Sample,1,2,3\n,,,\n \nA,27.125,0,0,,1,2,3\nB,31.5,,,,4\n",
+    "numbers with a decimal": f"Sample,1.0,2.0,3.0\n{NAMES}Ct,1.0,2.0,3.0\n{CYCLES}",
+    "in parts": f"Ct,1,2,3\nA,27.125,0,0\nSample,1,2,3\n{NAMES}Ct,1,2,3\nB,31.5,,\n",
 }
 
 
@@ -87,22 +92,67 @@ def test_grids_give_targets_and_wells_to_omit(saved):
     assert read_export(saved(f"Ct,1,2,3\n{OTHER}Omit,1,2,3\nA\nB,x\n")).ct(WELLS).tolist() == [20.5, 21, None]
 
 
-@pytest.mark.parametrize("seed", range(20))
+SIX_WIDE = "Ct,1,2,3,4,5,6\nA,20,21,22,23,24,25\nB,26.5,27,28,29,30,31\n"
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "Omit,4,5,6\nA,x,,\n",
+        "Omit,1,2,3\nA,,,\nOmit,4,5,6\nA,x,,\n",
+        "Sample,1,2,3,,Omit,3,4,5\nB,p,q,r,,A,,x,\n",
+        "Sample,1,2,3,,Omit,3,4,5\nB,p,q,r,,B,,,\n,,,,,A,,x,\n",
+    ],
+)
+def test_flags_may_cover_part_of_the_plate(saved, caplog, flags):
+    assert read_export(saved(SIX_WIDE + flags)).ct(["A3", "A4", "A5"]).tolist() == [22, None, 24]
+    assert "seem to be flags" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "line"),
+    [
+        (f"{SIX_WIDE}Omit,1,2,3,4,Notes\nA,,,,x,bubble\n", 4),
+        ("Ct,3,4,5,,Omit,?,3,4,5\nA,22,23,24,,A,,,x,\n", 1),
+        (f"{SIX_WIDE}Include,4,5\nA,no,yes\n", 4),
+        (f"{SIX_WIDE}Well,Omit\nA4,true\n", 4),
+        (f"Excluded wells: A4\n{SIX_WIDE}", 1),
+        ("Well,Ct\nA4,23\nOmit,1,2,3,4\nA,,,,x\n", 3),
+        ("Well,Ct,Omit?\nA4,23,yes\n", 1),
+        ("Well,Ct,Notes\nA4,23,bubble: leave out\n", 2),
+    ],
+)
+def test_flags_that_are_not_read_get_a_note(saved, caplog, content, line):
+    assert read_export(saved(content)).ct(["A4"]).tolist() == [23]
+    assert f"seem to be flags, on lines {line};" in caplog.text
+
+
+def test_a_row_of_a_table_is_no_header(saved):
+    export = read_export(saved("Row,Column,Sample,N1 Ct\nA,20,21,22\nB,1,7,31.5\n"))
+    assert export.ct(["A20", "B1"]).tolist() == [22, 31.5]
+
+
+def test_columns_for_each_cycle_are_no_grid(saved):
+    export = read_export(saved("Row,Column,Ct,1,2,3\nA,1,27.125,0.1,0.2,0.4\n"))
+    assert export.ct(["A1"]).tolist() == [27.125]
+
+
+@pytest.mark.parametrize("seed", range(60))
 def test_any_plate_reads_as_its_table_does(saved, seed):
     rng = np.random.default_rng(seed)
     height, width = rng.integers(1, 17), rng.integers(3, 25)
+    top, left = rng.integers(17 - height), rng.integers(25 - width) + 1
     ct = np.where(rng.random((height, width)) < 0.5, rng.uniform(15, 39, (height, width)).round(2), np.nan)
     names = np.arange(1, ct.size + 1).reshape(ct.shape)
-    letters, columns = "ABCDEFGHIJKLMNOP"[:height], list(range(1, width + 1))
+    letters, columns = "ABCDEFGHIJKLMNOP"[top : top + height], list(range(left, left + width))
     grids = [("Cq", ct), ("Sample", names), ("Quantity", 1000 * ct)]
     grids = [grids[at] for at in rng.permutation(3)]
-    if seed % 2:
+    if seed % 3 == 0:
         rows = [["", "", *columns]]
         rows += [[letter, title, *values[at]] for at, letter in enumerate(letters) for title, values in grids]
     else:
-        rows = []
-        for title, values in grids:
-            rows += [[title, *columns], *([letter, *row] for letter, row in zip(letters, values, strict=True))]
+        blocks = [np.column_stack([[title, *letters], [columns, *values.astype(object)]]) for title, values in grids]
+        rows = np.concatenate(blocks, axis=seed % 3 - 1)
     delimiter = rng.choice([",", ";", "\t"])
     export = read_export(saved("\n".join(delimiter.join(map(str, row)) for row in rows)))
     expected = np.nan_to_num(ct, nan=np.inf).ravel().tolist()
@@ -118,6 +168,8 @@ def test_any_plate_reads_as_its_table_does(saved, seed):
         (f"N1,1,2,3\n{CYCLES}RP,1,2,3\n{OTHER}", "N2", "no column 'N2'; its grids are N1, RP"),
         (f",1,2,3\n{CYCLES}", "N1", "found without --column"),
         (f",1,2,3\n{CYCLES}\n,1,2,3\n{OTHER}", None, "a plate at line 1 and another at line 5"),
+        (",1,2,3,,1,2,3\nA,20,21,22,A,23,24,25\n", None, "a plate at line 1 and another beside it"),
+        ("Ct,1,2,3,,Omit,1,2,3\nA,27,5,0,0,,A,,,\n", None, "line 2 has more cells than the plate's 3 columns"),
         (PLATE_VIEW + PLATE_VIEW, None, "a plate at line 1 and another at line 10"),
         (f"Ct,1,2,3\n{CYCLES}{OTHER}", None, "line 4 repeats the row A of line 2"),
         (PLATE_VIEW.replace("31.5", "3l.5"), None, "line 8: '3l.5' is not a Ct"),

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from expandercs.files.biomark import with_one_header
-from expandercs.files.delimited import Lines, split_lines
-from expandercs.files.grids import Grid, find_grids
+from expandercs.files.delimited import EMPTY, Lines, split_lines
+from expandercs.files.grids import Grid, find_grids, opens_several_grids
 from expandercs.files.layout import AUTOMATIC
 from expandercs.files.numbers import is_not_detected, parse
 from expandercs.files.plate import COLUMN, ROW
@@ -50,7 +50,9 @@ def has_results(text: str) -> bool:
 def has_plain_header(text: str) -> bool:
     ct, naming = _cell(CT), _cell(rf"{WELL}|(?!name\b)(?:{NAME})")
     row, column = _cell(ROW), _cell(COLUMN)
-    headers = [line for line in text.split("\n") if "c" in line.lower() and ct.search(line)]
+    texts = [line for line in text.split("\n") if line.strip(EMPTY)]
+    found = [at for at, line in enumerate(texts) if "c" in line.lower() and ct.search(line)]
+    headers = [texts[at] for at in found if not opens_several_grids(texts[at : at + 3])]
     headers = [line for line in headers if naming.search(line) or (row.search(line) and column.search(line))]
     # Cp is also a heat capacity and a pressure coefficient, so it counts only beside wells such as A1.
     return any(not _cell("cp").search(line) or re.search(rf"\b{A_WELL}\b", text) for line in headers)

@@ -11,6 +11,8 @@ from expandercs.files.text import StrPath, read_text
 from expandercs.files.workbook import is_workbook, read_sheet
 
 ONE_A_LINE = "\n"
+# A line of only these holds nothing.
+EMPTY = " \t,;\u00a0"
 _SAMPLE = 500
 _QUOTED = re.compile(r'"[^"]*"')
 _LETTER = re.compile(r"[^\W\d_eEdD]")
@@ -69,7 +71,7 @@ def split_lines(path: StrPath, text: str, layout: Layout, banner: str | None = N
         raise ValueError(f"{path} is in Octave's own text format; save it with save -v7")
     lines = Lines(path, [], [], layout.delimiter)
     for number, line in enumerate(text.split("\n")[layout.skip_rows :], layout.skip_rows + 1):
-        content = line.strip(" \t,;\u00a0")
+        content = line.strip(EMPTY)
         if not content:
             continue
         is_banner = banner and not lines.texts and content.lower().startswith(banner)

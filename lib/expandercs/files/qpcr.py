@@ -18,12 +18,12 @@ from expandercs.files.ct_headings import (
     without_averages,
 )
 from expandercs.files.delimited import Lines, split_lines
-from expandercs.files.grids import Grid, find_grids
+from expandercs.files.grids import Grid, find_grids, titled
 from expandercs.files.layout import AUTOMATIC, Layout, note, shown
 from expandercs.files.packed import unpacked
 from expandercs.files.plate import join_row_and_column
 from expandercs.files.text import StrPath, read_bytes, read_text
-from expandercs.files.well_marks import is_blank, is_negative
+from expandercs.files.well_marks import INCLUDE, MENTIONS_OMIT, OMIT, is_blank, is_negative
 from expandercs.files.wells import Export, headed, plain_spaces
 from expandercs.files.workbook import is_workbook, read_sheet, read_sheets
 from expandercs.names import listed
@@ -70,8 +70,26 @@ def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
             text = read_text(plain, any_code_page=True)
     text = with_one_header(text)
     lines = split_lines(plain, text, layout)
+    export = _find_table(lines, text, layout)
+    if not headed(export.header, f"{OMIT}|{INCLUDE}"):
+        _note_unread_flags(lines)
+    return export
+
+
+def _note_unread_flags(lines: Lines) -> None:
+    """A well that someone flagged in a way of their own must not be used in silence."""
+    numbers = [number for number, text in zip(lines.numbers, lines.texts, strict=True) if MENTIONS_OMIT.search(text)]
+    if numbers:
+        note(
+            lines.path,
+            f"left out no well for what seem to be flags, on lines {listed(numbers, 5)}; "
+            "put them in a column or grid headed Omit beside the Ct values, or give --leave-out",
+        )
+
+
+def _find_table(lines: Lines, text: str, layout: Layout) -> Export:
     grids = [] if has_plain_header(text) else find_grids(lines)
-    if grids and (layout.column is None or _titled(grids, layout.column)):
+    if grids and (layout.column is None or titled(grids, layout.column)):
         return _from_grids(lines, grids, layout)
     if layout.column is not None:
         title = re.escape(layout.column)
@@ -92,7 +110,7 @@ def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
     if layout.column is not None:
         advice = "; its Ct values are found without --column" if has_plain_header(text) or len(grids) == 1 else ""
         advice = f"; its grids are {_titles(grids)}" if len(grids) > 1 else advice
-        raise ValueError(f"{plain} has no column {shown(layout.column)}{advice}")
+        raise ValueError(f"{lines.path} has no column {shown(layout.column)}{advice}")
     return _bare_list(lines, layout)
 
 
@@ -109,27 +127,24 @@ def _export(lines: Lines, header: list[str], ct_column: int, layout: Layout) -> 
 def _from_grids(lines: Lines, grids: list[Grid], layout: Layout) -> Export:
     """Each grid becomes a column, with its title as the heading."""
     for grid in grids:
-        if (first := _titled(grids, grid.title)[0]) is not grid:
+        if (first := titled(grids, grid.title)[0]) is not grid:
+            where = "beside it" if grid.line == first.line else f"at line {grid.line}"
             raise ValueError(
-                f"{lines.path} has a plate at line {first.line} and another at line {grid.line}; "
+                f"{lines.path} has a plate at line {first.line} and another {where}; "
                 "save one alone, or give each its own title in its top left cell"
             )
-    chosen = grids if len(grids) == 1 else _titled(grids, layout.column) if layout.column else grids_of_ct(grids)
+    chosen = grids if len(grids) == 1 else titled(grids, layout.column) if layout.column else grids_of_ct(grids)
     if len(chosen) != 1:
         raise ValueError(f"{lines.path} has the grids {_titles(grids)}; choose that of Ct values with --column NAME")
     (ct,) = chosen
     others = [grid for grid in grids if grid is not ct]
     # Bio-Rad gives no content to a well that was not in use, whose empty Cq would pass for a negative.
-    wells = [well for well in ct.cells if all(grid.cells.get(well) for grid in _titled(others, "Content"))]
+    wells = [well for well in ct.cells if all(grid.cells.get(well) for grid in titled(others, "Content"))]
     if not wells:
         raise ValueError(f"{lines.path} holds no wells below its header")
     rows = [[well, *(plain_spaces(grid.cells.get(well, "")) for grid in (ct, *others))] for well in wells]
     places = Lines(lines.path, wells, [ct.lines[well] for well in wells])
     return Export(places, ["Well", "Ct", *(grid.title for grid in others)], rows, 1, layout)
-
-
-def _titled(grids: list[Grid], title: str) -> list[Grid]:
-    return [grid for grid in grids if grid.title.casefold() == title.casefold()]
 
 
 def _titles(grids: list[Grid]) -> str:

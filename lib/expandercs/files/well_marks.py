@@ -10,6 +10,8 @@ from expandercs.files.numbers import is_not_detected
 OMIT = r"omit(ted)?|excluded?|leave[ _]?out|ignored?"
 INCLUDE = r"inc(luded?)?"
 VERDICT = r"amp(lification)?[ _.]?status|call|result|status|c[tq] comment"
+# "Include" is too common a word to count in a longer text.
+MENTIONS_OMIT = re.compile(rf'(?i)(?<![a-z])(?:{OMIT})(?![a-z])|(?:^|[,;|\t])[ "]*included?[ "]*(?:$|[,;|\t])')
 
 # A spreadsheet that saves an export again translates TRUE and FALSE.
 _TICKED = re.compile(r"(?i)1([.,]0+)?|t(rue)?|y(es)?|x|checked|[✓✔]|wahr|ja|vrai|oui|verdade(i)?ro|s[iíì]|vero|waar")

@@ -170,6 +170,11 @@ def test_any_plate_reads_as_its_table_does(saved, seed):
         (f",1,2,3\n{CYCLES}\n,1,2,3\n{OTHER}", None, "a plate at line 1 and another at line 5"),
         (",1,2,3,,1,2,3\nA,20,21,22,A,23,24,25\n", None, "a plate at line 1 and another beside it"),
         ("Ct,1,2,3,,Omit,1,2,3\nA,27,5,0,0,,A,,,\n", None, "line 2 has more cells than the plate's 3 columns"),
+        (
+            "Ct,1,2,3,Omit,1,2,3\nA,20,0,0,A\nB,21,0,0\nC,22,0,0,C,x\n",
+            None,
+            "line 4 has a row below the end of a grid",
+        ),
         (PLATE_VIEW + PLATE_VIEW, None, "a plate at line 1 and another at line 10"),
         (f"Ct,1,2,3\n{CYCLES}{OTHER}", None, "line 4 repeats the row A of line 2"),
         (PLATE_VIEW.replace("31.5", "3l.5"), None, "line 8: '3l.5' is not a Ct"),

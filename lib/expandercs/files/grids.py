@@ -79,7 +79,7 @@ def _grids_below(block: Lines, above: str) -> tuple[list[Grid], int]:
     # A title may stand anywhere after the previous grid, but the cells up to a grid's row letters must be empty.
     edges = [0, *(max(columns) + 1 for columns in runs[:-1])]
     lefts = [0, *(_first_letter(rows[0], edge, min(run)) for edge, run in zip(edges[1:], runs[1:], strict=True))]
-    grids, names, length = list[Grid](), list[tuple[str, str]](), 0
+    grids, names, ends = list[Grid](), list[tuple[str, str]](), list[tuple[int, slice]]()
     for columns, edge, left in zip(runs, edges, lefts, strict=True):
         start, is_last = min(columns), columns is runs[-1]
         stop, right = (None, None) if is_last else (max(columns) + 1, min(at for at in lefts if at > start))
@@ -88,7 +88,15 @@ def _grids_below(block: Lines, above: str) -> tuple[list[Grid], int]:
         if left != start:
             names = list(_row_names([cells[left:right] for cells in rows], start - left, columns[start]))
         grids += _filled(block, title, columns, names, [cells[:right] for cells in rows])
-        length = max(length, len(names))
+        ends.append((len(names), slice(left, start)))
+    length = max(end for end, _ in ends)
+    for end, letters in ends:
+        for row in range(end, length):
+            if any(map(is_row_letter, rows[row][letters])):
+                raise ValueError(
+                    f"{block.place(row + 1)} has a row below the end of a grid; start grids that stand side by side "
+                    "on one line, and leave no row empty"
+                )
     return grids, length
 
 

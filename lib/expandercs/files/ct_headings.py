@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from expandercs.files.biomark import with_one_header
-from expandercs.files.delimited import EMPTY, Lines, split_lines
+from expandercs.files.delimited import EMPTY, Lines, split_lines, whole_cell
 from expandercs.files.grids import Grid, find_grids, opens_several_grids
 from expandercs.files.layout import AUTOMATIC
 from expandercs.files.numbers import is_not_detected, parse
@@ -28,16 +28,12 @@ _SHARE_IN_RANGE, _EARLIEST, _LATEST = 0.75, 5, 50
 _ROWS_SAMPLED, _HEADERS_TRIED = 2000, 5
 
 
-def _cell(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf'(?i)(^|[,;|\t])[ "]*(?:{pattern})[ "]*($|[,;|\t])')
-
-
 def header_lines(texts: list[str], title: str) -> list[tuple[int, str]]:
     """The row and the delimiter of each line with the cell `title`. Those that also name wells or samples come first.
 
     The others may be a header too, most likely right above a well, or a detail such as "Cycle Method, Ct".
     """
-    wanted, naming = _cell(title), _cell(f"{WELL}|{NAME}")
+    wanted, naming = whole_cell(title), whole_cell(f"{WELL}|{NAME}")
     found = [(row, match[1] or match[2] or "\n") for row, text in enumerate(texts) if (match := wanted.search(text))]
     below = [*texts[1:], ""]
     return sorted(found, key=lambda at: (not naming.search(texts[at[0]]), not re.match(rf'"?{A_WELL}\b', below[at[0]])))
@@ -48,14 +44,14 @@ def has_results(text: str) -> bool:
 
 
 def has_plain_header(text: str) -> bool:
-    ct, naming = _cell(CT), _cell(rf"{WELL}|(?!name\b)(?:{NAME})")
-    row, column = _cell(ROW), _cell(COLUMN)
+    ct, naming = whole_cell(CT), whole_cell(rf"{WELL}|(?!name\b)(?:{NAME})")
+    row, column = whole_cell(ROW), whole_cell(COLUMN)
     texts = [line for line in text.split("\n") if line.strip(EMPTY)]
     found = [at for at, line in enumerate(texts) if "c" in line.lower() and ct.search(line)]
     headers = [texts[at] for at in found if not opens_several_grids(texts[at : at + 3])]
     headers = [line for line in headers if naming.search(line) or (row.search(line) and column.search(line))]
     # Cp is also a heat capacity and a pressure coefficient, so it counts only beside wells such as A1.
-    return any(not _cell("cp").search(line) or re.search(rf"\b{A_WELL}\b", text) for line in headers)
+    return any(not whole_cell("cp").search(line) or re.search(rf"\b{A_WELL}\b", text) for line in headers)
 
 
 def likely_headings(text: str, beside_names: bool = True) -> list[str]:
@@ -74,7 +70,7 @@ def likely_headings(text: str, beside_names: bool = True) -> list[str]:
         header, *rows = lines[start:].head(_ROWS_SAMPLED)
         cells = {at: [row[at] for row in rows if at < len(row)] for at in headed(header, CT) or headed(header, title)}
         found = [header[at] for at in cells if not is_negative(header[at]) and _are_cycles(cells[at])]
-        if _cell(f"{WELL}|{NAME}").search(texts[start]):
+        if whole_cell(f"{WELL}|{NAME}").search(texts[start]):
             return found
         if found and (not beside_names or columns_of_wells(rows)):
             return found

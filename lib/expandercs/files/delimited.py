@@ -13,6 +13,7 @@ from expandercs.files.workbook import is_workbook, read_sheet
 ONE_A_LINE = "\n"
 # A line of only these holds nothing.
 EMPTY = " \t,;\u00a0"
+DELIMITERS = ",;\t|"
 _SAMPLE = 500
 _QUOTED = re.compile(r'"[^"]*"')
 _LETTER = re.compile(r"[^\W\d_eEdD]")
@@ -51,6 +52,11 @@ class Lines:
 
     def head(self, count: int) -> list[list[str]]:
         return [[cell.strip() for cell in cells] for cells in self[:count].rows()]
+
+
+def whole_cell(pattern: str) -> re.Pattern[str]:
+    """Finds such a cell, in any case, in a line whose delimiter is not known. The two groups are its delimiters."""
+    return re.compile(rf'(?i)(^|[{DELIMITERS}])[ "]*(?:{pattern})[ "]*($|[{DELIMITERS}])')
 
 
 def read_lines(path: StrPath, layout: Layout, banner: str | None = None, comments: bool = True) -> Lines:

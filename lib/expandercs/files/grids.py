@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from expandercs.files.delimited import Lines
+from expandercs.files.delimited import DELIMITERS, Lines, whole_cell
 
 # The number of each column, by its place in the line. Columns that were not in use may be left out.
 Columns = dict[int, int]
 
-_DELIMITERS = ",;\t|"
 _MOST_ROWS, _MOST_COLUMNS = 16, 24
 # Bio-Rad's plate view gives each row a few lines: Content, Sample, Cq and so on.
 _MOST_LINES_A_ROW = 8
 _COLUMN = re.compile(r"0*([1-9][0-9]?)(?:[.,]0)?")
 _THREE_IN_A_ROW = (r"(?:[.,]0)?\W+0?".join(map(str, range(first, first + 3))) for first in range(1, _MOST_COLUMNS - 1))
 _COUNT = re.compile(rf"(?<![\d.])0?(?:{'|'.join(_THREE_IN_A_ROW)})(?!\d)")
-_LONE_LETTER = re.compile(r'(?:^|[,;\t|])[ "]*[A-Pa-p][ "]*(?:$|[,;\t|])')
+_LETTER = "[A-Pa-p]"
+_LONE_LETTER = whole_cell(_LETTER)
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Grid:
 
 
 def is_row_letter(cell: str) -> bool:
-    return bool(re.fullmatch(r"[A-Pa-p]", cell))
+    return bool(re.fullmatch(_LETTER, cell))
 
 
 def titled(grids: list[Grid], title: str) -> list[Grid]:
@@ -41,7 +41,7 @@ def titled(grids: list[Grid], title: str) -> list[Grid]:
 def opens_several_grids(texts: list[str]) -> bool:
     """Whether the first or second line numbers the columns of grids side by side, whose titles look like a header."""
     headers = [text.replace('"', "") for text, below in pairwise(texts) if _may_open_grid(text, below)]
-    splits = (text.split(delimiter) for text in headers for delimiter in _DELIMITERS)
+    splits = (text.split(delimiter) for text in headers for delimiter in DELIMITERS)
     return any(len(_numbered_columns([cell.strip() for cell in cells])) > 1 for cells in splits)
 
 
@@ -52,7 +52,7 @@ def find_grids(lines: Lines) -> list[Grid]:
     for top, (text, below) in enumerate(pairwise(lines.texts)):
         if top < end or not _may_open_grid(text, below):
             continue
-        for delimiter in lines.delimiter or _DELIMITERS:
+        for delimiter in lines.delimiter or DELIMITERS:
             block = replace(lines[top : top + 1 + _MOST_ROWS * _MOST_LINES_A_ROW], delimiter=delimiter)
             found, length = _grids_below(block, lines.texts[top - 1] if top > end else "")
             if found:

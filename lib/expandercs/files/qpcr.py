@@ -23,7 +23,7 @@ from expandercs.files.layout import AUTOMATIC, Layout, note, shown
 from expandercs.files.packed import unpacked
 from expandercs.files.plate import join_row_and_column
 from expandercs.files.text import StrPath, read_bytes, read_text
-from expandercs.files.well_marks import INCLUDE, MENTIONS_OMIT, OMIT, is_blank, is_negative
+from expandercs.files.well_marks import INCLUDE, OMIT, is_blank, is_negative, mentions_flags
 from expandercs.files.wells import Export, headed, plain_spaces
 from expandercs.files.workbook import is_workbook, read_sheet, read_sheets
 from expandercs.names import listed
@@ -78,7 +78,7 @@ def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
 
 def _note_unread_flags(lines: Lines) -> None:
     """A well that someone flagged in a way of their own must not be used in silence."""
-    numbers = [number for number, text in zip(lines.numbers, lines.texts, strict=True) if MENTIONS_OMIT.search(text)]
+    numbers = [number for number, text in zip(lines.numbers, lines.texts, strict=True) if mentions_flags(text)]
     if numbers:
         note(
             lines.path,

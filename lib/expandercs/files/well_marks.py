@@ -4,14 +4,13 @@ import math
 import re
 from collections.abc import Sequence
 
+from expandercs.files.delimited import whole_cell
 from expandercs.files.numbers import is_not_detected
 
 # The headings of such columns.
 OMIT = r"omit(ted)?|excluded?|leave[ _]?out|ignored?"
 INCLUDE = r"inc(luded?)?"
 VERDICT = r"amp(lification)?[ _.]?status|call|result|status|c[tq] comment"
-# "Include" is too common a word to count in a longer text.
-MENTIONS_OMIT = re.compile(rf'(?i)(?<![a-z])(?:{OMIT})(?![a-z])|(?:^|[,;|\t])[ "]*included?[ "]*(?:$|[,;|\t])')
 
 # A spreadsheet that saves an export again translates TRUE and FALSE.
 _TICKED = re.compile(r"(?i)1([.,]0+)?|t(rue)?|y(es)?|x|checked|[✓✔]|wahr|ja|vrai|oui|verdade(i)?ro|s[iíì]|vero|waar")
@@ -29,6 +28,11 @@ _SHORTEST_RUN = 30
 def tick(cell: str) -> bool | None:
     """Whether a cell says yes or no, or None if it says neither."""
     return True if _TICKED.fullmatch(cell) else False if _UNTICKED.fullmatch(cell) else None
+
+
+def mentions_flags(line: str) -> bool:
+    # "Include" is too common a word to count in a longer text.
+    return bool(re.search(rf"(?i)(?<![a-z])(?:{OMIT})(?![a-z])", line) or whole_cell("included?").search(line))
 
 
 def is_blank(cell: str) -> bool:

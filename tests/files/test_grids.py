@@ -109,22 +109,11 @@ def test_flags_may_cover_part_of_the_plate(saved, caplog, flags):
     assert "seem to be flags" not in caplog.text
 
 
-@pytest.mark.parametrize(
-    ("content", "line"),
-    [
-        (f"{SIX_WIDE}Omit,1,2,3,4,Notes\nA,,,,x,bubble\n", 4),
-        ("Ct,3,4,5,,Omit,?,3,4,5\nA,22,23,24,,A,,,x,\n", 1),
-        (f"{SIX_WIDE}Include,4,5\nA,no,yes\n", 4),
-        (f"{SIX_WIDE}Well,Omit\nA4,true\n", 4),
-        (f"Excluded wells: A4\n{SIX_WIDE}", 1),
-        ("Well,Ct\nA4,23\nOmit,1,2,3,4\nA,,,,x\n", 3),
-        ("Well,Ct,Omit?\nA4,23,yes\n", 1),
-        ("Well,Ct,Notes\nA4,23,bubble: leave out\n", 2),
-    ],
-)
-def test_flags_that_are_not_read_get_a_note(saved, caplog, content, line):
-    assert read_export(saved(content)).ct(["A4"]).tolist() == [23]
-    assert f"seem to be flags, on lines {line};" in caplog.text
+def test_messages_point_to_the_flag_and_not_to_its_ct(saved, caplog):
+    read_export(saved(f"{SIX_WIDE}Omit,1,2,3\nA,,x,x\n")).ct(["A1", "A2", "A3"])
+    assert "marks as omitted: A2, A3" in caplog.text
+    with pytest.raises(ValueError, match="line 5: 'Omit' is 'maybe'"):
+        read_export(saved(f"{SIX_WIDE}Omit,1,2,3\nA,maybe,,\n")).ct(["A1"])
 
 
 def test_a_row_of_a_table_is_no_header(saved):

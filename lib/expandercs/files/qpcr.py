@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,9 +24,10 @@ from expandercs.files.layout import AUTOMATIC, Layout, note, shown
 from expandercs.files.packed import unpacked
 from expandercs.files.plate import join_row_and_column
 from expandercs.files.text import StrPath, read_bytes, read_text
-from expandercs.files.well_marks import INCLUDE, OMIT, is_blank, is_negative, mentions_flags
-from expandercs.files.wells import Export, headed, plain_spaces
-from expandercs.files.workbook import is_workbook, read_sheet, read_sheets
+from expandercs.files.unread_flags import note_unread_flags
+from expandercs.files.well_marks import is_blank, is_negative
+from expandercs.files.wells import NEXT_TABLE, Export, headed, plain_spaces
+from expandercs.files.workbook import choose_sheet, is_workbook, read_sheets
 from expandercs.names import listed
 
 # An amount of 1 crosses the threshold at this cycle.
@@ -65,26 +67,25 @@ def read_export(path: StrPath, layout: Layout = AUTOMATIC) -> Export:
     with unpacked(path) as plain:
         if is_workbook(plain):
             layout = replace(layout, delimiter="\t")
-            text = read_sheet(plain, layout, has_results, usual=r"(?i)(tabular )?results")
+            text, other_sheets = _sheet_of_results(plain, layout)
         else:
-            text = read_text(plain, any_code_page=True)
+            text, other_sheets = read_text(plain, any_code_page=True), {}
     text = with_one_header(text)
-    lines = split_lines(plain, text, layout)
-    export = _find_table(lines, text, layout)
-    if not headed(export.header, f"{OMIT}|{INCLUDE}"):
-        _note_unread_flags(lines)
+    export = _find_table(split_lines(plain, text, layout), text, layout)
+    note_unread_flags(export, text, other_sheets)
     return export
 
 
-def _note_unread_flags(lines: Lines) -> None:
-    """A well that someone flagged in a way of their own must not be used in silence."""
-    numbers = [number for number, text in zip(lines.numbers, lines.texts, strict=True) if mentions_flags(text)]
-    if numbers:
-        note(
-            lines.path,
-            f"left out no well for what seem to be flags, on lines {listed(numbers, 5)}; "
-            "put them in a column or grid headed Omit beside the Ct values, or give --leave-out",
-        )
+def _sheet_of_results(path: StrPath, layout: Layout) -> tuple[str, dict[str, str]]:
+    """Its text, and the sheets that may say more about its wells. Those with results are other runs or summaries."""
+    sheets = read_sheets(path, layout.variable)
+    name = choose_sheet(path, sheets, layout, has_results, usual=r"(?i)(tabular )?results")
+    text = sheets.get(name, "")
+    if layout.variable is not None:
+        # A sheet may have been named because another is too large to read.
+        with suppress(ValueError):
+            sheets = read_sheets(path)
+    return text, {other: sheet for other, sheet in sheets.items() if other != name and not has_results(sheet)}
 
 
 def _find_table(lines: Lines, text: str, layout: Layout) -> Export:
@@ -115,8 +116,7 @@ def _find_table(lines: Lines, text: str, layout: Layout) -> Export:
 
 
 def _export(lines: Lines, header: list[str], ct_column: int, layout: Layout) -> Export:
-    # QuantStudio opens each further table with a line such as [Melt Curve].
-    end = next((row for row, text in enumerate(lines.texts) if re.fullmatch(r"\[.*\][\s,;]*", text)), len(lines.texts))
+    end = next((row for row, text in enumerate(lines.texts) if NEXT_TABLE.fullmatch(text)), len(lines.texts))
     if not end:
         raise ValueError(f"{lines.path} holds no wells below its header")
     header, *rows = ([plain_spaces(cell) for cell in cells] for cells in (header, *lines.head(end)))
@@ -143,8 +143,11 @@ def _from_grids(lines: Lines, grids: list[Grid], layout: Layout) -> Export:
     if not wells:
         raise ValueError(f"{lines.path} holds no wells below its header")
     rows = [[well, *(plain_spaces(grid.cells.get(well, "")) for grid in (ct, *others))] for well in wells]
-    places = Lines(lines.path, wells, [ct.lines[well] for well in wells])
-    return Export(places, ["Well", "Ct", *(grid.title for grid in others)], rows, 1, layout)
+    places = {
+        column: Lines(lines.path, wells, [grid.lines.get(well, grid.line) for well in wells])
+        for column, grid in enumerate((ct, *others), 1)
+    }
+    return Export(places[1], ["Well", "Ct", *(grid.title for grid in others)], rows, 1, layout, places)
 
 
 def _titles(grids: list[Grid]) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import zip_longest
 
 import numpy as np
@@ -22,6 +22,8 @@ WELL = r"well[ _.]?(?:position|pos|id)|pos(?:ition)?|well"
 NAME = r"(?:sample|pool|well)[ _.]?name|(?:sample|pool)(?:[ _.]?id)?|name"
 _TARGET = r"(?:target|detector|gene|assay)(?:[ _.]?name)?|fluor|dye|reporter|channel"
 
+# QuantStudio opens each further table with a line such as [Melt Curve].
+NEXT_TABLE = re.compile(r"\[.*\][\s,;]*")
 A_WELL = r"[A-P]\d\d?"
 _WELL_OR_NUMBER = re.compile(r"(?i)[a-z]{0,2} ?\d+")
 _ONE_RUN = "a file holds one run, and its genes or dyes need a column headed Target"
@@ -36,6 +38,8 @@ class Export:
     rows: list[list[str]]
     ct_column: int
     layout: Layout
+    # Where a column is a grid of its own, the line of each of its cells.
+    grid_lines: dict[int, Lines] = field(default_factory=dict)
 
     def ct(
         self, pools: Names, target: str | None = None, leave_out: Names = (), cutoff: float | None = None
@@ -49,9 +53,9 @@ class Export:
         path, column = self.lines.path, self._naming_column(pools)
         # Messages should spell a name as the design does.
         spelling = {plain_name(pool): pool for pool in pools}
-        pool_of = [spelling.get(plain_name(cell)) for cell in self._cells(column)]
+        pool_of = [spelling.get(plain_name(cell)) for cell in self.cells(column)]
         used = self._of_target([row for row, pool in enumerate(pool_of) if pool is not None], target)
-        if others := [cell for cell, pool in zip(self._cells(column), pool_of, strict=True) if cell and pool is None]:
+        if others := [cell for cell, pool in zip(self.cells(column), pool_of, strict=True) if cell and pool is None]:
             note(path, f"passed over what is no pool of the design: {listed(list(dict.fromkeys(others)), 5)}")
         named = self._named(leave_out, pools, column)
         kept, cts = self._trusted([row for row in used if row not in named], cutoff)
@@ -75,47 +79,54 @@ class Export:
 
     def likeliest(self, choices: Sequence[Names]) -> Names | None:
         """Among a design's columns of labels, such as pools and wells, the one of which the export holds most."""
-        cells = [self._cells(column) for column in self._naming_columns()]
+        cells = [self.cells(column) for column in self.naming_columns()]
         return max(choices, key=lambda pools: (shared_names(cells, pools), first_of_count(pools) is None), default=None)
 
     @property
     def named(self) -> bool:
-        return bool(self._naming_columns())
+        return bool(self.naming_columns())
+
+    def naming_columns(self) -> list[int]:
+        first = [0] * (self.ct_column > 0)
+        return self._columns(f"{WELL}|{NAME}") or sorted({*first, *columns_of_wells(self.rows)})
+
+    def cells(self, column: int) -> list[str]:
+        return [cells[column] if column < len(cells) else "" for cells in self.rows]
+
+    def lines_of(self, column: int) -> Lines:
+        return self.grid_lines.get(column, self.lines)
+
+    def omitted_rows(self) -> set[int]:
+        flags = [(self.cells(column), omits) for column, omits in flag_columns(self.header).items()]
+        return {row for cells, omits in flags for row, cell in enumerate(cells) if well_marks.tick(cell) == omits}
 
     def _columns(self, pattern: str) -> list[int]:
         return headed(self.header, pattern)
 
-    def _cells(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for cells in self.rows]
-
     def _rows_of_wells(self) -> list[int]:
         """Without the lines of settings and statistics that instruments put below their wells."""
-        rows, cts = list(range(len(self.rows))), self._cells(self.ct_column)
-        for wells in map(self._cells, self._columns(WELL)):
+        rows, cts = list(range(len(self.rows))), self.cells(self.ct_column)
+        for wells in map(self.cells, self._columns(WELL)):
             if _WELL_OR_NUMBER.fullmatch(wells[0]):
                 read = [is_number(ct) or well_marks.is_negative(ct) for ct in cts]
                 others = [row for row in rows if not (_WELL_OR_NUMBER.fullmatch(wells[row]) or read[row])]
                 return self._without(rows, others, "what names no well and has no Ct")
         return rows
 
-    def _naming_columns(self) -> list[int]:
-        first = [0] * (self.ct_column > 0)
-        return self._columns(f"{WELL}|{NAME}") or sorted({*first, *columns_of_wells(self.rows)})
-
     def _naming_column(self, pools: Names) -> int:
         """The column that holds most of the pools' names."""
         wanted = set(map(plain_name, pools))
         held = {
-            column: [name if name in wanted else None for name in map(plain_name, self._cells(column))]
-            for column in self._naming_columns()
+            column: [name if name in wanted else None for name in map(plain_name, self.cells(column))]
+            for column in self.naming_columns()
         }
         counts = {column: len(set(names) - {None}) for column, names in held.items()}
         # If pools are named after wells, only the samples' names show their replicates.
         best = max(counts, key=lambda column: (counts[column], sum(map(bool, held[column]))))
         if not counts[best]:
-            examples = listed([cell for column in held for cell in self._cells(column)[:2] if cell], 4) or "no names"
+            examples = listed([cell for column in held for cell in self.cells(column)[:2] if cell], 4) or "no names"
             advice = "Name the design's rows after their wells, or give --in-order"
-            if any(is_number(self._cells(column)[0]) for column in self._columns(WELL)):
+            if any(is_number(self.cells(column)[0]) for column in self._columns(WELL)):
                 advice = "If it numbers the wells row by row, give --plate 96 or --plate 384"
             raise ValueError(
                 f"{self.lines.path} names none of the design's pools, {listed(pools, 3)}; it has {examples}. {advice}"
@@ -130,7 +141,7 @@ class Export:
         return best
 
     def _of_target(self, rows: list[int], target: str | None) -> list[int]:
-        columns = [self._cells(column) for column in self._columns(_TARGET)]
+        columns = [self.cells(column) for column in self._columns(_TARGET)]
         choices = [list(dict.fromkeys(cells[row] for row in rows if cells[row])) for cells in columns]
         if target is None:
             if several := [names for names in choices if len(names) > 1]:
@@ -149,7 +160,7 @@ class Export:
         rows = set()
         for name in names:
             is_pool = plain_name(name) in map(plain_name, pools)
-            columns = map(self._cells, [pool_column] if is_pool else self._naming_columns())
+            columns = map(self.cells, [pool_column] if is_pool else self.naming_columns())
             hits = {row for cells in columns for row, cell in enumerate(cells) if plain_name(cell) == plain_name(name)}
             if not hits and not is_pool:
                 raise ValueError(f"--leave-out: {name!r} is no pool of the design and no well of {self.lines.path}")
@@ -158,11 +169,10 @@ class Export:
 
     def _trusted(self, rows: list[int], cutoff: float | None) -> tuple[list[int], list[float]]:
         """Those of the rows that the export does not itself put in doubt, and their Ct values."""
-        for pattern, omits in ((well_marks.OMIT, True), (well_marks.INCLUDE, False)):
-            for column in self._columns(pattern):
-                rows = self._without(rows, self._omitted(rows, column, omits), "the wells that it marks as omitted")
-        verdicts = {shown(self.header[column]): self._cells(column) for column in self._columns(well_marks.VERDICT)}
-        written = self._cells(self.ct_column)
+        for column, omits in flag_columns(self.header).items():
+            rows = self._without(rows, self._omitted(rows, column, omits), "the wells that it marks as omitted")
+        verdicts = {shown(self.header[column]): self.cells(column) for column in self._columns(well_marks.VERDICT)}
+        written = self.cells(self.ct_column)
         for title, cells in verdicts.items():
             failed = [row for row in rows if well_marks.failed(cells[row], written[row])]
             rows = self._without(rows, failed, f"the wells that failed according to {title}")
@@ -180,7 +190,7 @@ class Export:
     def _by_pool(self, rows: list[int], cts: list[float], pool_of: list[str | None]) -> dict[str, list[float]]:
         """The Ct of each pool's wells, without those that are missing."""
         # Rotor-Gene numbers its tubes under "No.", and lists them again for each dye.
-        wells = [self._cells(column) for column in self._columns(rf"{WELL}|no\.")]
+        wells = [self.cells(column) for column in self._columns(rf"{WELL}|no\.")]
         by_pool: dict[str, list[float]] = {}
         first_row: dict[tuple[str, ...], int] = {}
         for row, ct in zip(rows, cts, strict=True):
@@ -210,24 +220,26 @@ class Export:
         return {pool: found.get(pool, np.nan) for pool in by_pool}
 
     def _omitted(self, rows: list[int], column: int, omits: bool) -> list[int]:
-        cells = self._cells(column)
+        cells = self.cells(column)
         ticks = {row: well_marks.tick(cells[row]) for row in rows}
         # Beside wells that are ticked as included, a blank may mean either.
         may_be_blank = omits or not any(ticks.values())
         for row in rows:
             if ticks[row] is None and not (may_be_blank and well_marks.is_silent(cells[row])):
                 found = shown(cells[row]) if cells[row] else "empty"
-                raise ValueError(f"{self.lines.place(row)}: {shown(self.header[column])} is {found}; write yes or no")
+                place = self.lines_of(column).place(row)
+                raise ValueError(f"{place}: {shown(self.header[column])} is {found}; write yes or no")
         return [row for row in rows if ticks[row] == omits]
 
     def _without(self, rows: list[int], dropped: list[int], what: str) -> list[int]:
         if dropped:
-            lines = listed([self.lines.numbers[row] for row in dropped])
-            note(self.lines.path, f"left out {what}, on lines {lines}")
+            # A line of a grid holds many wells.
+            places = listed([self.rows[row][0] if self.grid_lines else self.lines.numbers[row] for row in dropped])
+            note(self.lines.path, f"left out {what}{': ' if self.grid_lines else ', on lines '}{places}")
         return sorted(set(rows).difference(dropped))
 
     def _values(self, rows: list[int]) -> np.ndarray:
-        cells = self._cells(self.ct_column)
+        cells = self.cells(self.ct_column)
         # Roche and Bio-Rad leave a negative's Ct blank or NaN. Beside a word for negatives, a blank is something else.
         word = next((cell for cell in cells if well_marks.is_negative(cell)), None)
         values = np.array([self._value(row, word) for row in rows], dtype=np.float64)
@@ -265,6 +277,12 @@ class Export:
 def headed(header: list[str], pattern: str) -> list[int]:
     """The columns whose whole heading fits the pattern, in any case."""
     return [column for column, name in enumerate(header) if re.fullmatch(pattern, name, re.IGNORECASE)]
+
+
+def flag_columns(header: list[str]) -> dict[int, bool]:
+    """The columns that say which wells to use, and for each whether a tick omits the well."""
+    omitting, including = headed(header, well_marks.OMIT), headed(header, well_marks.INCLUDE)
+    return dict.fromkeys(omitting, True) | dict.fromkeys(including, False)
 
 
 def columns_of_wells(rows: list[list[str]]) -> list[int]:

@@ -40,12 +40,16 @@ def read_sheets(path: StrPath, wanted: str | None = None) -> dict[str, str]:
         return {name: _text(path, book.get_sheet_by_name(name)) for name in names}
 
 
-def read_sheet(path: StrPath, layout: Layout, fits: Callable[[str], Any] = _NUMBER.search, usual: str = "") -> str:
-    """The text of the sheet that `layout` names, or else of the only one whose text `fits`: by default, has numbers.
-
-    Among several, a name that matches the pattern `usual` decides.
-    """
+def read_sheet(path: StrPath, layout: Layout) -> str:
+    """The text of the sheet that `layout` names, or else of the only one with numbers."""
     sheets = read_sheets(path, layout.variable)
+    return sheets.get(choose_sheet(path, sheets, layout, _NUMBER.search), "")
+
+
+def choose_sheet(
+    path: StrPath, sheets: dict[str, str], layout: Layout, fits: Callable[[str], Any], usual: str = ""
+) -> str:
+    """The name of the only sheet whose text `fits`. Among several, a name that matches the pattern `usual` decides."""
     choices = [name for name, text in sheets.items() if fits(text)] or [name for name, text in sheets.items() if text]
     choices = [name for name in choices if re.fullmatch(usual, name)] or choices
     if len(choices) > 1:
@@ -55,7 +59,7 @@ def read_sheet(path: StrPath, layout: Layout, fits: Callable[[str], Any] = _NUMB
         )
     if choices and len(sheets) > 1:
         note(path, f"took the sheet {choices[0]}")
-    return sheets[choices[0]] if choices else ""
+    return choices[0] if choices else ""
 
 
 @contextmanager

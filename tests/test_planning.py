@@ -38,7 +38,24 @@ def test_a_pooled_test_of_the_planned_size_works():
 
 def test_says_when_no_m_is_enough():
     plan = xcs.measurements_needed(12, 3, noise=xcs.Noise(sd=1000), d=2, trials=5)
-    assert (plan.reached, plan.m) == (False, 48)
+    assert (plan.reached, plan.m, plan.trials) == (False, 48, 5)
+
+
+def test_leaves_a_clear_m_early_but_reports_on_all_trials():
+    plan = xcs.measurements_needed(200, 10, decoder="l1", success=0.8, trials=100)
+    assert plan.tried[20][1] < 10
+    assert plan.tried[max(plan.tried)][1] < 25
+    assert (plan.reached, plan.trials) == (True, 100)
+
+
+def test_signals_that_no_m_recovers_seldom_send_it_to_the_largest_m():
+    def blind_to_one_entry(m, n, d, seed):
+        return np.random.default_rng(seed).normal(size=(m, n)) * (np.arange(n) > 0)
+
+    # 11 signals in 12 come back, which is enough. But a fifth of all sets of 10 lose two or more.
+    settings = {"d": 1, "matrix": blind_to_one_entry, "decoder": "l1", "success": 0.9, "trials": 10}
+    plans = [xcs.measurements_needed(12, 1, seed=seed, **settings) for seed in range(100)]
+    assert sum(plan.m == 48 for plan in plans) <= 10
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
 import numpy as np
+from scipy.special import rel_entr
 from scipy.stats import binomtest
 
 from expandercs.checks import nonnegative_number, whole_number
@@ -23,6 +25,9 @@ _RESOLUTION = 0.03
 # Trials that share one matrix.
 _BATCH = 25
 _MOST_ROWS_PER_COLUMN = 4
+# The log likelihood ratios at which the search leaves an m early. Fresh trials catch an m that passed by luck, but not
+# one that failed by it, so failing takes more.
+_NATS_TO_PASS, _NATS_TO_FAIL = 2.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,7 @@ def measurements_needed(
     nonnegative: whether the nonzeros are all positive, and the decoder is told so.
     amounts: the least and the largest magnitude of a nonzero. They are spread evenly on a logarithmic scale.
     d, matrix: `matrix(m, n, d, seed)` makes the matrices, such as `expander` or `design`.
-    decoder, trials, seed: what decodes, how many signals at each m, and what selects them.
+    decoder, trials, seed: what decodes, the most signals at each m, and what selects them.
 
     Returns a `Plan`, whose `m` is the answer.
 
@@ -103,7 +108,7 @@ def measurements_needed(
     # With fewer rows, two columns would have to be equal.
     least = next(m for m in range(d, n + d + 1) if math.comb(m, d) >= n)
     guess = math.ceil(2 * (k or n * (prevalence or 0.0)))
-    return _search(simulation, least, guess, max(_MOST_ROWS_PER_COLUMN * n, least), success, trials)
+    return _plan(simulation, least, guess, max(_MOST_ROWS_PER_COLUMN * n, least), _Goal(success, trials))
 
 
 @dataclass(frozen=True)
@@ -114,8 +119,8 @@ class _Simulation:
     settings: dict[str, Any]
     seed: int
 
-    def run(self, m: int, trials: int, stream: int, most_failures: float = np.inf) -> tuple[int, int]:
-        """Successes and trials. Each m sees the same signals in one `stream`, which steadies the search."""
+    def run(self, m: int, trials: int, stream: int, decided: Callable[[int, int], bool]) -> tuple[int, int]:
+        """Successes and trials, until they have `decided`. Each m sees the same signals in one `stream`."""
         successes = done = 0
         for first in range(0, trials, _BATCH):
             rng = np.random.default_rng([self.seed, stream, first])
@@ -126,7 +131,7 @@ class _Simulation:
                 for x, result in zip(signals.T, results, strict=True):
                     right = np.array_equal(result.x != 0, x != 0) if noise else _close(result.x, x)
                     successes, done = successes + bool(right), done + 1
-                    if done - successes > most_failures:
+                    if decided(successes, done):
                         return successes, done
         return successes, done
 
@@ -135,24 +140,61 @@ def _close(answer: np.ndarray, x: np.ndarray) -> bool:
     return bool(np.linalg.norm(answer - x) <= _EXACT * np.linalg.norm(x))
 
 
-def _search(simulation: _Simulation, least: int, guess: int, most: int, success: float, trials: int) -> Plan:
-    """Double m until it is enough, and bisect. The least m that passes was lucky, so fresh trials must confirm it."""
+@dataclass(frozen=True)
+class _Goal:
+    success: float
+    trials: int
+
+    def met(self, successes: int, done: int) -> bool:
+        return successes >= self.success * done - 1e-9
+
+    def out_of_reach(self, successes: int, done: int) -> bool:
+        return not self.met(successes + self.trials - done, self.trials)
+
+    def is_clear(self, successes: int, done: int) -> bool:
+        """Whether more trials would hardly change `met`."""
+        nats = rel_entr([successes, done - successes], [self.success * done, (1 - self.success) * done]).sum()
+        needed = _NATS_TO_PASS if self.met(successes, done) else _NATS_TO_FAIL
+        return bool(nats > needed) or self.out_of_reach(successes, done)
+
+
+def _plan(simulation: _Simulation, least: int, guess: int, most: int, goal: _Goal) -> Plan:
+    """The least m that passes the search was lucky, so fresh trials must confirm it."""
     tried: dict[int, tuple[int, int]] = {}
-    most_failures = trials * (1 - success) + 1e-9
+    streams = count()
 
-    def enough(m: int) -> bool:
-        successes, done = tried[m] = simulation.run(m, trials, 0, most_failures)
-        return done - successes <= most_failures
+    def search() -> int | None:
+        stream = next(streams)
 
+        def enough(m: int) -> bool:
+            tried[m] = simulation.run(m, goal.trials, stream, goal.is_clear)
+            return goal.met(*tried[m])
+
+        return _least_that_is(enough, least, guess, most)
+
+    def hopeless(successes: int, done: int) -> bool:
+        # At the largest m, the rate is reported whatever it is.
+        return m < most and goal.out_of_reach(successes, done)
+
+    # One stream may by chance hold too many signals that no m recovers, such as those with an entry below a floor.
+    m = search() or search() or most
+    for attempt, stream in enumerate(streams, 1):
+        successes, done = simulation.run(m, goal.trials, stream, hopeless)
+        if (reached := goal.met(successes, done)) or m == most:
+            break
+        m = min(math.ceil(m * (1 + _RESOLUTION * attempt)), most)
+    low, high = binomtest(successes, done).proportion_ci(method="wilson")
+    return Plan(m, successes / done, (float(low), float(high)), done, reached, dict(sorted(tried.items())))
+
+
+def _least_that_is(enough: Callable[[int], bool], least: int, guess: int, most: int) -> int | None:
+    """Double m until it is enough, and bisect."""
     too_few, m = least - 1, min(max(least, guess), most)
-    while not (passed := enough(m)) and m < most:
+    while not enough(m):
+        if m == most:
+            return None
         too_few, m = m, min(2 * m, most)
-    while passed and m - too_few > max(1, _RESOLUTION * m):
+    while m - too_few > max(1, _RESOLUTION * m):
         middle = (too_few + m) // 2
         too_few, m = (too_few, middle) if enough(middle) else (middle, m)
-    stream = 1
-    while trials - (successes := simulation.run(m, trials, stream)[0]) > most_failures and m < most:
-        m, stream = min(math.ceil(m * (1 + _RESOLUTION * stream)), most), stream + 1
-    low, high = binomtest(successes, trials).proportion_ci(method="wilson")
-    reached = trials - successes <= most_failures
-    return Plan(m, successes / trials, (float(low), float(high)), trials, reached, dict(sorted(tried.items())))
+    return m

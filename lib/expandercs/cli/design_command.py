@@ -32,7 +32,7 @@ def design(
     k: Annotated[int | None, flag(_PLAN, "Or the number of positives.", "-k", metavar="K", min=1)] = None,
     success: Annotated[str, flag(_PLAN, "The share of runs that must get every sample right.", metavar="X")] = "95%",
     amounts: Annotated[str, flag(_PLAN, "The least and the largest amount in a positive.", metavar="X,Y")] = "1,1000",
-    trials: Annotated[int, flag(_PLAN, "Simulated runs at each m.", metavar="N", min=1)] = 200,
+    trials: Annotated[int, flag(_PLAN, "The most simulated runs at each m.", metavar="N", min=1)] = 200,
     sd: noise_flags.Sd = None,
     relative: noise_flags.Relative = None,
     floor: noise_flags.Floor = None,

@@ -67,6 +67,8 @@ def test_names_come_back_as_they_were_given(run, names):
         ("-n 20 -m 9 -k 1", "either"),
         ("-n 20 -m 9 --sd 1", "choose m"),
         ("-n 20 --prevalence 2", "share"),
+        ("-n 10 -k 2 --trials 10 --floor 500", "below --floor 500"),
+        ("-n 10 -k 2 --trials 10 --sd 10000", "raise -d"),
         ("-n 200 -m 5", "told apart"),
         ("-n 200 -m 97 --plate 96", "do not fit"),
         ("-n 4 -m 5 --samples three.txt", "holds 3 names"),

@@ -151,9 +151,13 @@ def _plan(report: Report, wish: Wish, n: int, d: int, seed: int) -> dict[str, An
             seed=seed,
         )
     if not plan.reached:
-        raise ValueError(
-            f"even {plan.m} pools get only {plan.success_rate:.0%} of the runs right; raise -d, or lower --success"
-        )
+        advice = "raise -d, or lower --success"
+        if noise.floor is not None and noise.floor > wish.amounts[0]:
+            advice = (
+                f"--amounts starts at {wish.amounts[0]:g}, and no number of pools detects a lone sample below --floor "
+                f"{noise.floor:g}. Give both in the same units, or lower --success"
+            )
+        raise ValueError(f"even {plan.m} pools get only {plan.success_rate:.0%} of the runs right; {advice}")
     facts = ("m", "success_rate", "interval", "trials")
     return {**{fact: getattr(plan, fact) for fact in facts}, "noise": repr(noise), "amounts": wish.amounts}
 

@@ -89,10 +89,12 @@ def run(
         report.note(f"{m} pools are no fewer than the {n} samples, so testing each sample singly costs no more")
     least, most = int(table.sum(axis=1).min()), int(table.sum(axis=1).max())
     best = ", the least possible" if A.overlap == A.least_overlap else ""
+    members = f"{least}{f' or {most}' * (most > least)} sample{'s' * (most != 1)}"
+    shared = f"two samples share at most {A.overlap} pool{'s' * (A.overlap != 1)}"
     summary = [
         ("samples", f"{n}, each in {d} pools"),
-        ("pools", f"{m} ({pools[0]} to {pools[-1]}), each of {least}{f' or {most}' * (most > least)} samples"),
-        ("overlap", f"two samples share at most {A.overlap} pool{'s' * (A.overlap != 1)}{best}"),
+        ("pools", f"{m} ({pools[0]} to {pools[-1]}), each of {members}"),
+        ("overlap", f"{shared}{best}" if A.overlap else "no two samples share a pool"),
         *([("simulated", _described(plan))] if plan else []),
         ("design", output),
         ("list", listing),
@@ -164,7 +166,8 @@ def _plan(report: Report, wish: Wish, n: int, d: int, seed: int) -> dict[str, An
 
 def _described(plan: dict[str, Any]) -> str:
     (low, high), (least, most) = plan["interval"], plan["amounts"]
+    runs = f"{plan['trials']} run{'s' * (plan['trials'] != 1)}"
     return (
-        f"every sample right in {plan['success_rate']:.0%} of {plan['trials']} runs (95% interval {low:.0%} to "
+        f"every sample right in {plan['success_rate']:.0%} of {runs} (95% interval {low:.0%} to "
         f"{high:.0%}), with amounts from {least:g} to {most:g} and {plan['noise']}"
     )

@@ -19,7 +19,7 @@ def stand_in(cell):
 PLATE = Grid("pooled_tests", {"plates": [1]}, stand_in, clock=lambda trials: 1e-5 * trials.iterations)
 POOLS = Grid(
     "pooling_designs",
-    {"designs": [{"m": 36, "n": 81, "d": 4, "prevalences": [0.07]}], "positives": 140, "noise_factors": []},
+    {"designs": [{"m": 36, "n": 81, "d": 4, "prevalences": [0.07]}], "positives": 420, "noise_factors": []},
 )
 FIELDS = Grid("synapse_map", {}, stand_in)
 

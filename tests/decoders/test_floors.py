@@ -77,6 +77,18 @@ def test_a_small_entry_among_zeros_is_not_taken_for_noise(true, stated, k):
     assert all(run.noise.floor == stated.floor for run in result.columns)
 
 
+@pytest.mark.parametrize("A", [xcs.design(9, 15, 3), xcs.design(12, 20, 3)], ids=["9 rows", "12 rows"])
+@pytest.mark.parametrize("floor", [0.05, 0.15])
+def test_few_empty_rows_do_not_make_it_sure_that_a_small_entry_is_noise(A, floor):
+    rng, runs = np.random.default_rng(0), np.arange(100)
+    x = np.zeros((A.shape[1], 100))
+    large, small = np.array([rng.permutation(len(x))[:2] for _ in runs]).T
+    x[large, runs], x[small, runs] = 50.0, 2.0
+    y = Noise(sd=0.05, relative=0.1, floor=floor).draw(A @ x, rng)
+    result = xcs.recover(A, y, noise=Noise(sd="learn", relative="learn", floor=floor), nonnegative=True)
+    assert np.count_nonzero(result.probability[small, runs] < 0.01) <= 2
+
+
 def test_stray_readings_are_no_entries_whose_other_rows_are_hidden():
     A, rng = SMALL.toarray(), np.random.default_rng(0)
     x = signal(81, 5, rng)

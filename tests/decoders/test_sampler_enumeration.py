@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import expandercs as xcs
 import expandercs.decoders.bayesian.sampler.decoder
-from expandercs.decoders.bayesian.sampler import chains
+from expandercs.decoders.bayesian.sampler import chains, posing
 from expandercs.decoders.bayesian.sampler.learned_prior import Prior
 from expandercs.decoders.bayesian.sampler.posing import pose
 from expandercs.decoders.bayesian.sampler.state import KNOTS
@@ -61,6 +61,8 @@ def likelihood_of(noise, posed, rng):
     heavy = rng.random((DRAWS, 1)) < prior["heavy_share"]
     width = prior["sd_width"] or prior["relative_width"]
     factor = np.where(heavy, 0.83, 1.0) * np.exp(width * rng.standard_t(4, (DRAWS, 1)).clip(-20, 20))
+    if prior["quiet_centre"]:
+        factor = factor * np.exp(prior["quiet_centre"] * (rng.random((DRAWS, 1)) < 0.5))
     limit = prior["faintest"] * 1e-6 * 2e6 ** rng.random((DRAWS, 1))
 
     def density(error):
@@ -96,14 +98,17 @@ def likelihood_of(noise, posed, rng):
     [
         (POOLS, [2.0, 1.6, 1.1, 0.5], Noise(sd=0.4), True),
         (POOLS, [2.0, 1.8, 0.0, 1.3], Noise(sd=0.4, floor=0.5, outliers=0.05), True),
+        (POOLS, [2.0, 1.8, 0.9, 0.0], Noise(sd="learn", floor=0.3), True),
         (POOLS, [2.0, 1.8, 0.03, 1.9], Noise(sd=0.1, outliers=0.2), True),
         (POOLS, [3.0, 1.7, 0.8, 0.0], Noise(relative=0.6, outliers=0.05), True),
         (POOLS, [6, 4, 3, 1], Noise.poisson(background=0.5), True),
         (WEIGHTS, [1.0, 0.9, -0.8], Noise(sd=0.3), False),
     ],
-    ids=["additive", "censored", "lost", "relative", "counts", "signed"],
+    ids=["additive", "censored", "learned under a floor", "lost", "relative", "counts", "signed"],
 )
-def test_probabilities_and_deviations_are_the_posterior(A, y, noise, nonnegative, smoothing):
+def test_probabilities_and_deviations_are_the_posterior(A, y, noise, nonnegative, smoothing, monkeypatch):
+    # With the usual noise, too few draws from the prior would fit.
+    monkeypatch.setattr(posing, "_USUAL_SD", 0.5)
     y, rng = np.array(y, dtype=float), np.random.default_rng(0)
     posed = pose(as_matrix(A), y, noise, nonnegative)
     prior = posed.prior[0]

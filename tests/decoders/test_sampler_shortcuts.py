@@ -12,6 +12,8 @@ from expandercs.decoders.bayesian.sampler.screening import screen
 from expandercs.decoders.bayesian.sampler.state import Chain, Scratch
 
 A = xcs.design(16, 20, 3)
+X = np.zeros(20)
+X[[2, 9, 15]] = 40, 9, 1.6
 NOISES = {
     "relative": xcs.Noise(relative=0.2),
     "outliers": xcs.Noise(relative=0.2, outliers=0.01),
@@ -36,9 +38,7 @@ def screened(changed, chain, graph, scratch, rng):
 
 
 def chains_for(noise):
-    x = np.zeros(20)
-    x[[2, 9, 15]] = 40, 9, 1.6
-    return Chains(pose(A, noise.draw(A @ x, rng=0), noise, True), 4.0, 0)
+    return Chains(pose(A, noise.draw(A @ X, rng=0), noise, True), 4.0, 0)
 
 
 @pytest.mark.parametrize("noise", NOISES.values(), ids=NOISES)
@@ -58,7 +58,7 @@ def test_rows_stay_in_step_with_x_and_the_levels(noise):
 def test_the_screen_makes_up_for_the_moves_that_it_does_not_try(name):
     chains, pattern, rng = chains_for(NOISES[name]), A.toarray(), np.random.default_rng(0)
     chains.sample(1)
-    chain, seldom = Chain(*(part[0] for part in chains._ensemble[:6])), 0
+    chain, seldom = Chain(*(part[chains._ensemble.order[0]] for part in chains._ensemble[:6])), 0
 
     def share_and_gain(support, entries):
         chain.rows["nonzeros"] = pattern @ support
@@ -69,7 +69,7 @@ def test_the_screen_makes_up_for_the_moves_that_it_does_not_try(name):
         return np.isfinite(gains).mean(), gain
 
     for _ in range(60):
-        before, entries = (chain.x != 0) ^ (rng.random(20) < 0.05), rng.choice(20, rng.integers(1, 5), replace=False)
+        before, entries = (X != 0) ^ (rng.random(20) < 0.05), rng.choice(20, rng.integers(1, 5), replace=False)
         after = before ^ np.isin(np.arange(20), entries)
         (forth, gain), (back, gain_back) = share_and_gain(before, entries), share_and_gain(after, entries)
         assert gain == -gain_back

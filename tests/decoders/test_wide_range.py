@@ -78,6 +78,18 @@ def test_an_entry_far_above_the_rest_is_found_and_hides_none(decoder, kind, lost
     assert abs(result.x[largest] - x[largest]) < 4 * result.std[largest]
 
 
+def test_a_lost_reading_does_not_freeze_the_amount_of_a_large_entry():
+    true, stated = NOISES["relative"]
+    for seed in range(200):
+        A, x, rng = instance("sampler", seed)
+        x[largest := x.argmax()] *= 3000
+        z = A @ x
+        z[rows_of(A, largest)[0]] = 0.0
+        result = xcs.recover(A, true.draw(z, rng), "sampler", noise=stated, nonnegative=True)
+        # Three readings fix it to about the relative error over √3.
+        assert result.std[largest] / x[largest] > 0.3 * result.noise.relative / np.sqrt(3)
+
+
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("noise", [Noise(sd=2), Noise(sd="learn"), Noise(sd="learn", floor=8)], ids=repr)
 def test_the_sampler_finds_small_entries_beside_a_huge_one(noise, seed):

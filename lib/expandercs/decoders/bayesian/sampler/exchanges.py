@@ -23,15 +23,20 @@ _EXCHANGES = np.array([(1, 1)] * 6 + [(2, 2)] * 4 + [(0, 1), (1, 0)] * 2 + [(1, 
 
 
 @inlined_kernel
-def exchange(chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: Scratch, rng: Generator) -> None:
+def exchange(
+    handover: bool, chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: Scratch, rng: Generator
+) -> None:
     """Let up to two entries leave the support and up to two enter, while the amounts of their neighbours give way.
 
     With little noise, a change of one entry alone ruins the fit. This move steps between rival explanations.
+
+    handover: whether those that enter just take over the amounts of those that leave. That finds rivals which take
+    another reading for wrong, where amounts fitted to the trusted readings would be far off.
     """
     k, entries = chain.parameters["nonzeros"], scratch.entries
     kind = int(rng.random() * len(_EXCHANGES))
     leaving, entering = _EXCHANGES[kind, 0], _EXCHANGES[kind, 1]
-    if leaving > k:
+    if leaving > k or (handover and leaving != entering):
         return
     ratio = 1.0
     for place in range(leaving):
@@ -59,9 +64,13 @@ def exchange(chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: 
         log_ratio = screen(changed, chain, graph, scratch, rng) if prior["faintest"] else 0.0
         if log_ratio == -np.inf:
             return
-        bystanders = _choose_bystanders(changed, chain, graph, scratch, rng)
-        log_ratio += _redraw(leaving, entering, bystanders, chain, graph, scratch, rng)
-        changed += bystanders
+        if handover:
+            for place in range(leaving):
+                scratch.amounts[leaving + place] = chain.x[entries[place]]
+        else:
+            bystanders = _choose_bystanders(changed, chain, graph, scratch, rng)
+            log_ratio += _redraw(leaving, entering, bystanders, chain, graph, scratch, rng)
+            changed += bystanders
     if leaving == entering == 1 and entries[0] == entries[1]:
         changed -= 1
         entries[0], scratch.amounts[0] = entries[changed], scratch.amounts[changed]

@@ -75,7 +75,7 @@ def impose(learned: Prior, posed: Posed, centres: np.ndarray) -> None:
     for name, centre, width in zip(("sd", "relative"), centres, learned.widths, strict=True):
         if not math.isnan(centre + width):
             prior[f"{name}_centre"], prior[f"{name}_width"] = centre, width
-    prior["heavy_share"] = learned.heavy_share
+    prior["heavy_share"], prior["quiet_centre"] = learned.heavy_share, 0.0
 
 
 def _standard_error(posed: Posed, factor: float) -> float:

@@ -32,7 +32,7 @@ def refresh(chain: Chain, graph: Graph) -> None:
             chain.rows[graph.rows[edge]]["z"] += graph.values[edge] * chain.x[entry]
             chain.rows[graph.rows[edge]]["nonzeros"] += 1
     for row in chain.rows:
-        _retune(row, chain.parameters)
+        retune(row, chain.parameters)
 
 
 @inner_kernel
@@ -57,7 +57,7 @@ def learn_level(which: int, chain: Chain, prior: np.void, scratch: Scratch, rng:
     if (prior["sd_width"], prior["relative_width"], prior["faintest"], prior["heavy_share"])[which] == 0:
         return
     before = (levels["sd"], levels["relative"], levels["limit"], levels["heavy"])
-    log_ratio = -_log_prior(chain, prior)
+    log_ratio = -log_prior(chain, prior)
     # Short steps suit a level that many rows pin down, and long ones a level that few do or that is far off.
     step = math.exp((0.8 if rng.random() < 0.4 else prior["level_step"]) * rng.standard_normal())
     if which == SD:
@@ -75,10 +75,10 @@ def learn_level(which: int, chain: Chain, prior: np.void, scratch: Scratch, rng:
     for index, row in enumerate(rows):
         if _depends(row, which, limit):
             scratch.touched[changed], spare[changed] = index, row
-            _retune(spare[changed], levels)
+            retune(spare[changed], levels)
             log_ratio += levels["power"] * (spare[changed]["fit"] - row["fit"])
             changed += 1
-    if accepts(log_ratio + _log_prior(chain, prior), rng):
+    if accepts(log_ratio + log_prior(chain, prior), rng):
         for place in range(changed):
             rows[scratch.touched[place]] = spare[place]
     else:
@@ -94,13 +94,14 @@ def _depends(row: np.void, which: int, limit: float) -> bool:
 
 
 @inlined_kernel
-def _retune(row: np.void, levels: np.void) -> None:
+def retune(row: np.void, levels: np.void) -> None:
     tune(row, levels)
     row["fit"] = log_likelihood(row, row["z"], levels)
 
 
 @inner_kernel
-def _log_prior(chain: Chain, prior: np.void) -> float:
+def log_prior(chain: Chain, prior: np.void) -> float:
+    """All of the log prior that depends on the levels, up to a constant."""
     levels = chain.parameters
     if not prior["least_sd"] <= levels["sd"] <= 100 * prior["hot_sd"]:
         return -np.inf
@@ -111,7 +112,10 @@ def _log_prior(chain: Chain, prior: np.void) -> float:
     if levels["limit"] > _SOFT_LIMIT * prior["faintest"]:
         density += math.log(_SOFT_WEIGHT)
     if prior["sd_width"]:
-        density += log_student((log_sd - prior["sd_centre"]) / prior["sd_width"])
+        usual = log_student((log_sd - prior["sd_centre"]) / prior["sd_width"])
+        density += usual
+        if prior["quiet_centre"] < 0:
+            density += math.log1p(math.exp(log_student((log_sd - prior["quiet_centre"]) / prior["sd_width"]) - usual))
     if prior["relative_width"]:
         density += log_student((log_relative - prior["relative_centre"]) / prior["relative_width"])
     return float(density + log_all_visible(chain, levels["bell"], prior))

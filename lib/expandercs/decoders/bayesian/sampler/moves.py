@@ -25,6 +25,8 @@ from expandercs.decoders.bayesian.sampler.state import Chain, Focus, Graph, Scra
 _FROM_PRIOR, _FROM_ONE_ROW = 0.2, 0.3
 # Even an entry that looks hopeless is tried at this share of its turns.
 _LEAST_TRIED = 0.03
+# In standard deviations: the best size of a random walk's step (Gelman, Roberts and Gilks 1996).
+_STEP = 2.4
 
 
 @inner_kernel
@@ -37,7 +39,7 @@ def sweep(chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: Scr
         if chain.parameters["kind"] == YES_NO:
             new, log_ratio = 1 - old, math.log(tried) * (2 * old - 1)
         else:
-            mean, sd, appeal = _fit_alone(entry, chain, graph, prior)
+            mean, sd, appeal = fit_alone(entry, chain, graph, prior)
             tried *= appeal
             if old == 0 and chance >= tried:
                 continue
@@ -50,15 +52,27 @@ def sweep(chain: Chain, graph: Graph, prior: np.void, focus: Focus, scratch: Scr
             if old != 0 and chance < 0.5:
                 new, log_ratio = 0.0, log_ratio + math.log(2 * tried)
             else:
-                new = _propose(entry, mean, sd, chain, graph, prior, rng)
+                new = propose(entry, mean, sd, chain, graph, prior, rng)
                 if not possible(new, prior):
                     continue
-                log_ratio -= _log_proposal(new, entry, mean, sd, chain, graph, prior)
+                log_ratio -= log_proposal(new, entry, mean, sd, chain, graph, prior)
                 log_ratio -= math.log(2 * tried) if old == 0 else 0.0
             if old != 0:
-                log_ratio += _log_proposal(old, entry, mean, sd, chain, graph, prior)
+                log_ratio += log_proposal(old, entry, mean, sd, chain, graph, prior)
         scratch.entries[0], scratch.amounts[0] = entry, new
         settle(np.int64(1), log_ratio, chain, graph, prior, scratch, rng)
+
+
+@inner_kernel
+def nudge(chain: Chain, graph: Graph, prior: np.void, scratch: Scratch, rng: Generator) -> None:
+    """A random step for each amount, sized by one of its rows. A wrong reading can throw the other proposals out."""
+    for entry in chain.support[: chain.parameters["nonzeros"]]:
+        start, degree = graph.pointers[entry], graph.pointers[entry + 1] - graph.pointers[entry]
+        if degree:
+            edge = start + int(rng.random() * degree)
+            sd = _STEP / (graph.values[edge] * math.sqrt(degree * chain.rows[graph.rows[edge]]["precision"]))
+            scratch.entries[0], scratch.amounts[0] = entry, chain.x[entry] + sd * rng.standard_normal()
+            settle(np.int64(1), 0.0, chain, graph, prior, scratch, rng)
 
 
 @inner_kernel
@@ -73,11 +87,11 @@ def given_the_rest(entry: int, chain: Chain, graph: Graph, prior: np.void, rng: 
         return 0.0, 0.0
     amount, odds = 1.0, log_odds(entry, chain)
     if parameters["kind"] != YES_NO:
-        mean, sd, _ = _fit_alone(entry, chain, graph, prior)
-        amount = old if old != 0 else _propose(entry, mean, sd, chain, graph, prior, rng)
+        mean, sd, _ = fit_alone(entry, chain, graph, prior)
+        amount = old if old != 0 else propose(entry, mean, sd, chain, graph, prior, rng)
         if not possible(amount, prior):
             return 0.0, 0.0
-        odds += log_amount(amount, parameters, prior) - _log_proposal(amount, entry, mean, sd, chain, graph, prior)
+        odds += log_amount(amount, parameters, prior) - log_proposal(amount, entry, mean, sd, chain, graph, prior)
     sign = 1.0 if old == 0 else -1.0
     for edge in range(graph.pointers[entry], graph.pointers[entry + 1]):
         row = chain.rows[graph.rows[edge]]
@@ -86,7 +100,7 @@ def given_the_rest(entry: int, chain: Chain, graph: Graph, prior: np.void, rng: 
 
 
 @inlined_kernel
-def _fit_alone(entry: int, chain: Chain, graph: Graph, prior: np.void) -> tuple[float, float, float]:
+def fit_alone(entry: int, chain: Chain, graph: Graph, prior: np.void) -> tuple[float, float, float]:
     """The mean and sd of the entry's amount in the approximation, and the share of its turns that are worth a try.
 
     None of these depends on its present amount, so a move and its reverse see the same.
@@ -111,7 +125,7 @@ def _fit_alone(entry: int, chain: Chain, graph: Graph, prior: np.void) -> tuple[
 
 
 @inlined_kernel
-def _propose(entry: int, mean: float, sd: float, chain: Chain, graph: Graph, prior: np.void, rng: Generator) -> float:
+def propose(entry: int, mean: float, sd: float, chain: Chain, graph: Graph, prior: np.void, rng: Generator) -> float:
     choice, start, stop = rng.random(), graph.pointers[entry], graph.pointers[entry + 1]
     if choice < _FROM_PRIOR:
         return float(draw_amount(chain.parameters, rng))
@@ -123,10 +137,10 @@ def _propose(entry: int, mean: float, sd: float, chain: Chain, graph: Graph, pri
 
 
 @inner_kernel
-def _log_proposal(
+def log_proposal(
     amount: float, entry: int, mean: float, sd: float, chain: Chain, graph: Graph, prior: np.void
 ) -> float:
-    """The log density of `_propose`."""
+    """The log density of `propose`."""
     start, stop = graph.pointers[entry], graph.pointers[entry + 1]
     density, rest = _FROM_PRIOR * math.exp(log_slab(amount, chain.parameters, prior)), 1 - _FROM_PRIOR
     if prior["has_outliers"] and stop > start:

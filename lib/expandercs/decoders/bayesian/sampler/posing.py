@@ -114,6 +114,10 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
         if prior["sd_width"]:
             quiet = _quietest_sd(bounds / unit, undetected, float(sizes.min()))
             prior["cold_sd"] = np.clip(quiet / rows["sd"].max(), min(prior["least_sd"], 1.0), 1.0)
+        if noise.learns("sd") and noise.floor is not None and np.min(noise.floor) > 0:
+            # A limit of detection is often set at a few times the noise.
+            quiet = _sd_below(rows["floor"], float(sizes.min()))
+            prior["quiet_centre"] = min(math.log(quiet / rows["sd"].max()), 0.0)
     elif noise.kind == "counts":
         _describe_counts(rows, prior, noise, wild, mean_degree(graph))
     else:
@@ -161,9 +165,14 @@ def _low_size(bounds: np.ndarray, undetected: np.ndarray) -> float:
 def _quietest_sd(bounds: np.ndarray, undetected: np.ndarray, faintest: float) -> float:
     """About the least additive noise that the readings allow. A floor or exact zeros may hide how small it is."""
     if undetected.mean() > _MOSTLY_UNDETECTED:
-        return max(float(np.median(bounds[undetected])) / 2, faintest / 30)
+        return _sd_below(bounds[undetected], faintest)
     # A quarter of a normal variable's sizes lie below a third of its standard deviation.
     return 3 * _lower_quartile(bounds[~undetected])
+
+
+def _sd_below(floors: np.ndarray, faintest: float) -> float:
+    """Additive noise that these floors would mostly hide, though none so small that no reading could tell."""
+    return max(float(np.median(floors)) / 2, faintest / 30)
 
 
 def _lower_quartile(sizes: np.ndarray) -> float:

@@ -89,6 +89,11 @@ def _close_batch(plan: np.void, kept: Tally, batch: Tally) -> None:
     crowding = max(nonzeros / kept.rows.shape[1] - 0.22, 0.0)
     hardness = 20 * crowding + (plan["patience"] - 1) * max(uncertainty - 1, 0.0)
     batches = 0.6 + 4 * min(uncertainty, 3.0) + plan["patience"] ** 2 * hardness
+    # With many readings unexplained, the chains may have blamed the wrong ones.
+    unexplained = 0.0
+    for doubts in kept.rows[0]:
+        unexplained += doubts / count
+    batches += 5 * min(max(unexplained - 0.06 * kept.rows.shape[1], 0.0), 3.0)
     plan["finished"] = (plan["settled"] and count >= batches * plan["batch"]) or plan["steps"] >= plan["most_steps"]
 
 

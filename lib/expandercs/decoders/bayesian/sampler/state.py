@@ -85,6 +85,8 @@ PRIOR = np.dtype(
         ("relative_centre", "f8"),
         ("sd_width", "f8"),
         ("relative_width", "f8"),
+        # If this is below 0, half of the prior on the log of the factor on `sd` is centred here instead.
+        ("quiet_centre", "f8"),
         ("heavy_share", "f8"),
         # The smallest reading, near or below which the limit of detection lies. 0 if no amount is missed.
         ("faintest", "f8"),

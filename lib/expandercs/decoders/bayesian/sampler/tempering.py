@@ -10,9 +10,10 @@ from expandercs.decoders.bayesian.likelihood import YES_NO, doubt, inner_kernel
 from expandercs.decoders.bayesian.sampler.burn_in import begin, steer, survey
 from expandercs.decoders.bayesian.sampler.exchanges import exchange
 from expandercs.decoders.bayesian.sampler.levels import LIMIT, TAILS, learn_level, log_factors, refresh, total_fit
-from expandercs.decoders.bayesian.sampler.moves import given_the_rest, sweep
+from expandercs.decoders.bayesian.sampler.moves import given_the_rest, nudge, sweep
 from expandercs.decoders.bayesian.sampler.prior import accepts, learn_prevalence, learn_slab
 from expandercs.decoders.bayesian.sampler.state import Chain, Ensemble, Focus, Graph, Scratch, Tally
+from expandercs.decoders.bayesian.sampler.trades import trade, trades_a_step
 
 
 @inner_kernel
@@ -30,7 +31,7 @@ def step_chains(
     rng: Generator,
 ) -> None:
     """Update every chain, let neighbours swap temperatures and, after the burn-in, tally the coldest."""
-    order = ensemble.order
+    order, handovers = ensemble.order, exchanges // 2 if prior["has_outliers"] else 0
     for index in order:
         chain = _chain(ensemble, index)
         if step == 0:
@@ -46,8 +47,12 @@ def step_chains(
         if chain.parameters["kind"] != YES_NO:
             learn_slab(chain, prior, rng)
         sweep(chain, graph, prior, focus, scratch, rng)
-        for _ in range(exchanges):
-            exchange(chain, graph, prior, focus, scratch, rng)
+        if prior["has_outliers"]:
+            nudge(chain, graph, prior, scratch, rng)
+        for turn in range(exchanges + handovers):
+            exchange(turn >= exchanges, chain, graph, prior, focus, scratch, rng)
+        for _ in range(trades_a_step(chain, prior) if step >= burn_in else 0):
+            trade(chain, graph, prior, scratch, rng)
         for level in range(TAILS + 1):
             # The limit and the tails matter less, so they take turns. Heavy tails would slow the search.
             if level < LIMIT or (step % 2 == level % 2 and (level == LIMIT or step >= burn_in)):

@@ -89,6 +89,54 @@ def test_few_empty_rows_do_not_make_it_sure_that_a_small_entry_is_noise(A, floor
     assert np.count_nonzero(result.probability[small, runs] < 0.01) <= 2
 
 
+def spread_signals(n, k, decades, runs, rng):
+    x = np.zeros((n, runs))
+    for column in x.T:
+        column[rng.permutation(n)[:k]] = 10 ** rng.uniform(0, decades, k)
+    return x
+
+
+@pytest.mark.parametrize("floor", [None, 0, 1e-6])
+@pytest.mark.parametrize(
+    ("decoder", "A", "k", "runs"), [("sampler", SMALL, 3, 40), ("belief", xcs.expander(300, 1000, 6, 0), 12, 4)]
+)
+def test_a_floor_near_zero_loses_no_small_entries_if_empty_rows_have_no_noise(floor, decoder, A, k, runs):
+    rng = np.random.default_rng(0)
+    x = spread_signals(A.shape[1], k, 3, runs, rng)
+    y = Noise(relative=0.15).draw(A @ x, rng)
+    result = xcs.recover(A, y, decoder, noise=Noise(sd="learn", relative="learn", floor=floor), nonnegative=True)
+    assert np.count_nonzero((result.probability > 0.5) != (x != 0)) <= 0.04 * k * runs
+    assert all(run.noise.floor == floor or "too few empty rows" in run.message for run in result.columns if floor)
+
+
+def test_a_stated_floor_of_zero_stands_if_it_is_true():
+    rng = np.random.default_rng(0)
+    x = spread_signals(81, 3, 1, 40, rng)
+    y = Noise(sd=0.1, floor=0).draw(SMALL @ x, rng)
+    result = xcs.recover(SMALL, y, noise=Noise(sd="learn", floor=0), nonnegative=True)
+    assert all(run.noise.floor == 0 for run in result.columns)
+
+
+@pytest.mark.parametrize(("m", "n", "sd", "cut"), [(16, 40, 0.25, 0.0), (16, 40, 0.15, 0.15), (30, 120, 0.15, 0.15)])
+def test_an_unstated_cut_costs_few_more_errors_than_a_stated_one(m, n, sd, cut):
+    A, rng, noise = xcs.design(m, n, 3), np.random.default_rng(0), Noise(sd="learn", relative="learn")
+    x = spread_signals(n, 2, 1, 50, rng)
+    y = Noise(sd=sd, relative=0.1, floor=cut).draw(A @ x, rng)
+    found, stated = (xcs.recover(A, y, noise=replace(noise, floor=floor), nonnegative=True) for floor in (None, cut))
+    errors = [np.count_nonzero((result.probability > 0.5) != (x != 0)) for result in (found, stated)]
+    assert errors[0] <= errors[1] + 10
+    assert np.all(found.x[found.probability > 0.5] > 0)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 3.7, 1e200])
+def test_the_meaning_of_zeros_does_not_depend_on_the_units(unit):
+    rng = np.random.default_rng(0)
+    x = spread_signals(81, 3, 1, 6, rng)
+    y = np.column_stack([Noise(sd=0.1, floor=0.05).draw(SMALL @ x, rng), Noise(relative=0.1).draw(SMALL @ x, rng)])
+    result = xcs.recover(SMALL, unit * y, noise=Noise(sd="learn", relative="learn"), nonnegative=True)
+    assert [run.noise.floor is not None for run in result.columns] == [True] * 6 + [False] * 6
+
+
 def test_stray_readings_are_no_entries_whose_other_rows_are_hidden():
     A, rng = SMALL.toarray(), np.random.default_rng(0)
     x = signal(81, 5, rng)
@@ -125,3 +173,13 @@ def test_a_prior_is_learned_as_if_the_floor_were_stated():
     prior = xcs.learn_prior(SMALL, y, noise=Noise(sd="learn"), nonnegative=True)
     assert prior.noise.sd == pytest.approx(0.15, rel=0.15)
     assert prior.prevalence == pytest.approx(np.mean(x != 0), rel=0.15)
+
+
+@pytest.mark.parametrize("sd", [0, 0.1])
+def test_a_prior_is_learned_under_a_stated_floor_of_zero_whether_or_not_empty_rows_have_noise(sd):
+    rng = np.random.default_rng(0)
+    x = spread_signals(81, 3, 3, 30, rng)
+    y = Noise(sd=sd, relative=0.2, floor=0).draw(SMALL @ x, rng)
+    prior = xcs.learn_prior(SMALL, y, noise=Noise(sd="learn", relative="learn", floor=0), nonnegative=True)
+    assert prior.noise.sd == pytest.approx(sd, abs=0.02)
+    assert prior.prevalence == pytest.approx(3 / 81, rel=0.1)

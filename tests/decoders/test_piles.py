@@ -27,15 +27,22 @@ def test_saturated_readings_are_a_misfit_that_names_them(decoder, noise):
     assert f"{np.count_nonzero(y == 4095)} readings are exactly 4095" in result.message and "mask" in result.message
 
 
-@pytest.mark.parametrize("reported", [0, 100])
-def test_a_floor_that_was_not_stated_is_suggested_and_helps(reported):
+def test_a_floor_that_was_not_stated_is_suggested_and_helps():
     A, x, rng = instance("sampler")
-    y = Noise(sd=20).draw(A @ x, rng)
-    y[y < 100] = reported
+    y = Noise(sd=20).draw(A @ x, rng).clip(100)
     result = xcs.recover(A, y, noise=Noise(sd=20), nonnegative=True)
     assert result.status == "misfit" and "give a floor" in result.message
     result = xcs.recover(A, y, noise=Noise(sd=20, floor=100), nonnegative=True)
     assert result.converged and np.array_equal(result.x != 0, x != 0)
+
+
+@pytest.mark.parametrize("floor", [None, 100])
+def test_a_floor_that_hides_all_the_noise_need_not_be_stated_if_it_reads_zero(floor):
+    A, x, rng = instance("sampler")
+    y = Noise(sd=20, floor=100).draw(A @ x, rng)
+    result = xcs.recover(A, y, noise=Noise(sd=20, floor=floor), nonnegative=True)
+    assert result.converged and np.array_equal(result.x != 0, x != 0)
+    assert result.noise.sd == pytest.approx(20, rel=0.3) and 0 < result.noise.floor < y[y > 0].min()
 
 
 def test_a_code_that_x_does_not_rest_on_is_only_unexplained():

@@ -131,6 +131,11 @@ def usual_prevalence(m: int, n: int) -> float:
     return min(m / n / 10, 0.25)
 
 
+def prior_counts(prevalence: float) -> tuple[float, float]:
+    """The parameters of the Beta prior that has this mean."""
+    return 2.0, 2.0 * (1 - prevalence) / prevalence
+
+
 def mean_degree(graph: Graph) -> float:
     """The readings that an entry has on average, and at least 1."""
     return max(len(graph.rows) / len(graph.allowed), 1)
@@ -184,7 +189,7 @@ def _assume_sparsity(prior: np.void, graph: Graph, m: int, model: Any) -> None:
     prevalence = usual_prevalence(m, n)
     if groups:
         prevalence = min(2 * prevalence, 0.5)
-    prior["ones"], prior["zeros"] = 2.0, 2.0 * (1 - prevalence) / prevalence
+    prior["ones"], prior["zeros"] = prior_counts(prevalence)
     prior["most_nonzeros"] = model.k if isinstance(model, Sparse) else n
 
 

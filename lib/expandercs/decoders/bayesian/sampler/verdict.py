@@ -20,7 +20,7 @@ from expandercs.noise import Noise
 SUPPORT_ERROR, _AMOUNT_ERROR, _MOST_AMOUNT_ERROR = 0.05, 0.08, 0.2
 # Where each entry is a call, however small its amount, none may be wrong with a greater probability than this.
 # Among very many nonzeros, some always is.
-_MOST_DOUBT, _MOST_CALLS = 0.1, 40
+MOST_DOUBT, _MOST_CALLS = 0.1, 40
 # Any rival differs wholly from x = 0. It fits about as well from odds of 1 to 3.
 _MOST_DOUBT_OF_NOTHING = 0.25
 # Noise beyond this multiple of what was stated, or learned beyond these, means that x does not explain the readings.
@@ -42,7 +42,7 @@ def estimate_from(
     moments, (doubts, precision) = tally.moments / count, tally.rows / count
     factors = math.exp(log_sd / count), math.exp(log_relative / count)
     # x need not come near a reading that may well be wrong.
-    weights = precision * (doubts < _MOST_DOUBT)
+    weights = precision * (doubts < MOST_DOUBT)
     x, std, support_errors, amount_error = _point_estimate(posed.graph, moments, weights, noise.kind == "yes_no")
     if posed.rounding.any():
         shared = _shared_rounding(posed, x)
@@ -157,7 +157,7 @@ def _rival(
     entry, calls = None, (relative > 0 or noise.kind == "yes_no") and np.count_nonzero(x) <= _MOST_CALLS
     if (calls or energy == 0) and len(unread := unread_entries(posed.graph)):
         return f"no reading holds entry {unread[0]}"
-    if doubts.max() > (_MOST_DOUBT if calls else _MOST_DOUBT_OF_NOTHING if energy == 0 else 1.0):
+    if doubts.max() > (MOST_DOUBT if calls else _MOST_DOUBT_OF_NOTHING if energy == 0 else 1.0):
         entry = doubts.argmax()
     elif support_errors.sum() > SUPPORT_ERROR**2 * energy > 0 and doubts.max() > 0:
         entry = support_errors.argmax()
@@ -190,7 +190,7 @@ def _point_estimate(
             _shift(missing, graph, entry, mean[entry] - x[entry])
 
     while not binary:
-        _adjust(np.flatnonzero(x * (probability < 1 - _MOST_DOUBT)), x, amount, variance, missing, graph, precision)
+        _adjust(np.flatnonzero(x * (probability < 1 - MOST_DOUBT)), x, amount, variance, missing, graph, precision)
         # An entry must bring A x three standard errors nearer, and close a tenth of the squared gap in its rows: a
         # far larger entry that is in doubt leaves one that no others should fill. The likeliest of those is added.
         likeliest, most = -1, 0.0

@@ -109,6 +109,19 @@ def test_a_floor_near_zero_loses_no_small_entries_if_empty_rows_have_no_noise(fl
     assert all(run.noise.floor == floor or "too few empty rows" in run.message for run in result.columns if floor)
 
 
+@pytest.mark.parametrize(
+    ("k", "relative", "outliers"), [(8, 0, 0), (8, 0, 0.01), (25, 0.2, 0), (25, 0.2, 0.01), (50, 0.2, 0)]
+)
+def test_belief_takes_no_small_entries_for_noise_that_a_floor_hides(k, relative, outliers):
+    A, rng = xcs.expander(400, 1200, 5, 0), np.random.default_rng(0)
+    x = spread_signals(1200, k, 3, 4 if relative else 12, rng)
+    y = Noise(sd=0.01, relative=relative, floor=0.03, outliers=outliers).draw(A @ x, rng)
+    noise = Noise(sd="learn", relative="learn" if relative else 0, floor=0.03, outliers=outliers)
+    result = xcs.recover(A, y, "belief", noise=noise, nonnegative=True)
+    assert np.mean(result.probability[x != 0] < 0.5) <= 0.02
+    assert max(run.noise.sd for run in result.columns) < 0.05
+
+
 def test_a_stated_floor_of_zero_stands_if_it_is_true():
     rng = np.random.default_rng(0)
     x = spread_signals(81, 3, 1, 40, rng)

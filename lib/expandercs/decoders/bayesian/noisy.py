@@ -32,6 +32,8 @@ _STARTS = tuple(
 _PARAMETER_COST = 2.0
 # Grids are laid anew when a level has moved by this factor, but only so often.
 _DRIFT, _MOST_GRIDS = 1.5, 5
+# A learned `sd` of this many times the least that the readings allow may have taken in small entries.
+_FAR_LOUDER = 3.0
 _MANY_READINGS, _UNLIKELY = 100, 0.01
 # Discrete messages are the better calibrated, so Gaussian ones must beat them by this many nats a reading.
 _PREFERENCE = 0.1
@@ -98,6 +100,8 @@ def _best_kind(
     rising = adds_up and (problem.nonnegative or _looks_nonnegative(posed, factors))
     if rising and resolves(posed, factors):
         runs.add(_discrete, problem, posed, factors, None)
+        if (quiet := _with_quiet_noise(posed, runs.best.factors)) is not None:
+            runs.add(_discrete, problem, posed, quiet, None)
         # Noise finer than any grid leaves little doubt about the support, and there Gaussian messages do well.
         if not resolves(posed, runs.best.factors):
             likely = np.flatnonzero(runs.best.moments[0] > _UNLIKELY)
@@ -110,6 +114,14 @@ def _best_kind(
     if may_cancel and guide and _may_gain(posed, guide) and signed_grids_serve(posed, factors, guide.moments):
         runs.add(_discrete, problem, posed, factors, guide)
     return runs.best
+
+
+def _with_quiet_noise(posed: Posed, factors: dict[str, float]) -> dict[str, float] | None:
+    """Another start, if a floor may hide far less additive noise than was learned. Small entries could pass for it."""
+    cold = float(posed.prior[0]["cold_sd"])
+    hidden = (posed.rows["undetected"] & (posed.rows["floor"] > 0)).any()
+    quiet = first_factors(posed) | factors | {"sd": cold}
+    return quiet if hidden and factors.get("sd", 0.0) > _FAR_LOUDER * cold and resolves(posed, quiet) else None
 
 
 class _Runs:

@@ -5,7 +5,7 @@ expectation propagation (Minka 2001), from what the entries have told that row.
 """
 
 import numpy as np
-from scipy.special import erfcx, expit, log_ndtr
+from scipy.special import erfcx, expit, log_ndtr, ndtri
 
 from expandercs.decoders.bayesian.likelihood import COUNTS, UNEXPLAINED_NATS
 from expandercs.decoders.bayesian.messages import LEAST_NOISE, Messages
@@ -21,6 +21,8 @@ _FAR = 4.5
 _MOST_RELATIVE = 0.5
 # A row's true sum lies within this many standard deviations of its prediction.
 _PLAUSIBLE = 2.0
+# Over √m, this is at least two standard errors of a share of m rows.
+_CHANCE = 1.0
 
 
 class ReadingChannel:
@@ -52,6 +54,7 @@ class ReadingChannel:
         self._informative = self._detected.copy()
         self._informative[self._censored] = signed
         self.factors, self._most_relative = np.ones(2), max(_MOST_RELATIVE / (rows["relative"].max() or 1.0), 1.0)
+        self._most_sd = np.inf if signed else _loudest(rows)
         # The chance that each reading is wrong.
         self.doubt, self._spread = np.zeros((2, len(rows)))
         # How well the entries predict the readings, each without that reading's help.
@@ -130,5 +133,16 @@ class ReadingChannel:
         if self._learned[0]:
             # Noise far below the rows' variance cannot be seen yet, and would take many steps to grow back.
             unseen = 0.1 * np.sqrt(np.median(spread) / self._parts[0].mean())
-            self.factors[0] = max(self.factors[0], unseen, self._prior["least_sd"])
+            self.factors[0] = max(min(self.factors[0], self._most_sd), unseen, self._prior["least_sd"])
         self.factors[1] = np.clip(self.factors[1], 1e-4, self._most_relative)
+
+
+def _loudest(rows: np.ndarray) -> float:
+    """For A x ≥ 0, the greatest factor on `sd` that leaves so many readings below the floor, even at twice the floor.
+
+    These messages learn the noise from the detected readings, among which small entries can pass for it.
+    """
+    share = rows["undetected"].mean() - 2 * np.exp(rows["lost"].max()) - _CHANCE / np.sqrt(len(rows))
+    if share <= 0.5 or rows["floor"].max() <= 0:
+        return np.inf
+    return float(2 * (rows["floor"] / rows["sd"]).max() / ndtri(share))

@@ -166,3 +166,11 @@ def test_stops_at_its_limits(noise):
     assert xcs.recover(A, y, "belief", noise=noise, nonnegative=True, time_limit=0).status == "time_limit"
     result = xcs.recover(A, y, "belief", noise=noise, nonnegative=True, max_iterations=2)
     assert (result.status, result.iterations) == ("max_iterations", 2)
+
+
+@pytest.mark.parametrize("noise", [Noise(sd=0.2), Noise(sd=0.2, relative=0.1, floor=0.1)], ids=repr)
+def test_no_probability_is_rounded_above_one(noise):
+    A, rng = xcs.expander(60, 150, 5, 0), np.random.default_rng(0)
+    x = (rng.random((150, 20)) < 0.03) * rng.uniform(5, 20, (150, 20))
+    result = xcs.recover(A, noise.draw(A @ x, rng), "belief", noise=noise, nonnegative=True)
+    assert 0.999 < result.probability.max() <= 1

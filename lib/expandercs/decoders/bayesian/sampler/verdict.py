@@ -60,7 +60,8 @@ def estimate_from(
     elif error is not None:
         message = f"no other x fits as well, and the amounts are uncertain by {error:.1%}"
     units = posed.x_units if noise.kind != "yes_no" else 1.0
-    uncertainty = {"probability": moments[0], "std": widening * std * units, "unexplained": unexplained}
+    # Rounding can take a sum of chances just above 1.
+    uncertainty = {"probability": moments[0].clip(max=1), "std": widening * std * units, "unexplained": unexplained}
     return Estimate(x * units, status, steps, message=message, noise=learned, estimated_error=error, **uncertainty)
 
 

@@ -24,12 +24,19 @@ _SD_FACTORS = (1.0, 1.5, 2.2, 3.3)
 _HUGE = 1e100
 
 
+def terms_of(problem: Problem, x: np.ndarray) -> scipy.sparse.coo_array:
+    """The terms of A x, with a column for each nonzero of x."""
+    support = np.flatnonzero(x)
+    terms = scipy.sparse.coo_array(problem.A.columns(support))
+    return scipy.sparse.coo_array((terms.data * x[support][terms.col], (terms.row, terms.col)), terms.shape)
+
+
 @np.errstate(over="ignore")
 def log_evidence(problem: Problem, answer: Estimate) -> float:
     """Laplace's approximation of log p(y, support), up to a constant. Without a floor, just the empty rows read 0."""
-    noise, y, z, support = answer.noise, problem.y, problem.A.forward(answer.x), np.flatnonzero(answer.x)
+    noise, y, z, terms = answer.noise, problem.y, problem.A.forward(answer.x), terms_of(problem, answer.x)
     assert noise is not None
-    read, terms = y > 0, scipy.sparse.coo_array(problem.A.columns(support))
+    read, k = y > 0, terms.shape[1]
     width = math.log(y.max()) - math.log(y[read].min()) + _MARGIN
     wrong = math.log(max(noise.outliers, _LEAST_OUTLIERS) / 2) - np.log(np.where(read, y * width, 1.0))
     relative = noise.relative * np.sqrt(np.abs(z)) * np.sqrt(np.where(read, y, np.abs(z)))
@@ -38,11 +45,11 @@ def log_evidence(problem: Problem, answer: Estimate) -> float:
         scatter = np.maximum(np.hypot(factor * noise.sd, relative), problem.precision * y[read].min())
         fit = np.logaddexp(_log_likelihoods(y, z, scatter, noise.floor), wrong).sum()
         # Each amount pays for how closely the readings pin it down within its prior.
-        ratios = terms.data * answer.x[support][terms.col] / scatter[terms.row]
-        precision = np.bincount(terms.col, ratios.clip(-_HUGE, _HUGE) ** 2, len(support))
+        ratios = terms.data / scatter[terms.row]
+        precision = np.bincount(terms.col, ratios.clip(-_HUGE, _HUGE) ** 2, k)
         best = max(best, fit - np.log1p(precision * width**2 / (2 * math.pi)).sum() / 2)
     ones, zeros = prior_counts(usual_prevalence(*problem.A.shape))
-    return float(best + scipy.special.betaln(ones + len(support), zeros + len(answer.x) - len(support)))
+    return float(best + scipy.special.betaln(ones + k, zeros + len(answer.x) - k))
 
 
 def _log_likelihoods(y: np.ndarray, z: np.ndarray, scatter: np.ndarray, floor: Any) -> np.ndarray:

@@ -9,9 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse
 
-from expandercs.decoders.bayesian.averaging import averaged, log_evidence
+from expandercs.decoders.bayesian.averaging import averaged, log_evidence, terms_of
 from expandercs.decoders.problem import STATUSES, Estimate, Problem
 
 _LEAST_SHARE_OF_ZEROS = 0.1
@@ -36,7 +35,8 @@ def finding_the_floor(problem: Problem, decode: Callable[[Problem], Estimate]) -
     first = decode(problem)
     if not _has_suspect_zeros(problem) or first.status in _CUT_SHORT or first.noise is None:
         return first
-    answers, odds, iterations = [first], [_HEAD_START if _states_floor(problem) else 0.0], first.iterations
+    stated = _states_floor(problem)
+    answers, odds, iterations = [first], [_HEAD_START if stated else 0.0], first.iterations
     for floor in _rival_floors(problem, first):
         answer = decode(_with_floor(problem, floor))
         iterations += answer.iterations
@@ -44,7 +44,7 @@ def finding_the_floor(problem: Problem, decode: Callable[[Problem], Estimate]) -
             return replace(first, status=answer.status, message="", iterations=iterations)
         answers.append(answer)
         odds.append(0.0 if floor is None or _strays(problem, answer) else -_HEAD_START)
-    return _with_remark(replace(_weighed(problem, answers, odds), iterations=iterations), first)
+    return _with_remark(replace(_weighed(problem, answers, odds), iterations=iterations), first, stated)
 
 
 def with_common_floor(problems: Sequence[Problem], decode: Callable[[Problem], Estimate]) -> Sequence[Problem]:
@@ -129,15 +129,13 @@ def _strays(problem: Problem, estimate: Estimate) -> int:
 
 def _has_covered_entry(problem: Problem, x: np.ndarray) -> bool:
     """Whether others dominate a third of the rows of some entry. A few stray readings may find such an entry."""
-    support = np.flatnonzero(x)
-    terms = scipy.sparse.coo_array(problem.A.columns(support))
-    covered = 2 * np.abs(terms.data * x[support][terms.col]) <= problem.y[terms.row]
+    terms = terms_of(problem, x)
+    covered = 2 * np.abs(terms.data) <= problem.y[terms.row]
     return bool((3 * np.bincount(terms.col, covered) >= np.bincount(terms.col)).any())
 
 
-def _with_remark(chosen: Estimate, first: Estimate) -> Estimate:
-    assert chosen.noise is not None and first.noise is not None
-    stated = first.noise.floor is not None
+def _with_remark(chosen: Estimate, first: Estimate, stated: bool) -> Estimate:
+    assert chosen.noise is not None
     if chosen.noise is not first.noise:
         meaning = "exact" if chosen.noise.floor is None else '"not detected"'
         remark = f"readings of 0 were taken as {meaning}"

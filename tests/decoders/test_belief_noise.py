@@ -174,3 +174,16 @@ def test_no_probability_is_rounded_above_one(noise):
     x = (rng.random((150, 20)) < 0.03) * rng.uniform(5, 20, (150, 20))
     result = xcs.recover(A, noise.draw(A @ x, rng), "belief", noise=noise, nonnegative=True)
     assert 0.999 < result.probability.max() <= 1
+
+
+@pytest.mark.parametrize("sd", [1, "learn"])
+def test_amounts_are_not_limited_by_grids_that_were_laid_for_more_noise(sd):
+    rng, A = np.random.default_rng(0), xcs.expander(150, 600, 5, 0)
+    for _ in range(3):
+        x = np.zeros(600)
+        x[rng.permutation(600)[:50]] = rng.uniform(100, 300, 50) * rng.choice([-1, 1], 50)
+        y = Noise(sd=1).draw(A @ x, rng)
+        result = xcs.recover(A, y, "belief", noise=Noise(sd=sd))
+        fitted = np.linalg.lstsq(A.toarray()[:, x != 0], y, rcond=None)[0]
+        assert np.linalg.norm(result.x - x) < 1.2 * np.linalg.norm(fitted - x[x != 0])
+        assert result.noise.sd == pytest.approx(1, rel=0.25)

@@ -122,6 +122,18 @@ def test_belief_takes_no_small_entries_for_noise_that_a_floor_hides(k, relative,
     assert max(run.noise.sd for run in result.columns) < 0.05
 
 
+@pytest.mark.parametrize(("m", "n", "d"), [(300, 900, 3), (1000, 5000, 5)])
+@pytest.mark.parametrize("sd", [1, "learn"])
+def test_belief_invents_no_negative_entries_to_explain_a_floor(m, n, d, sd):
+    A, x = xcs.expander(m, n, d, 0), np.zeros(n)
+    x[7] = 100
+    for seed in range(2):
+        y = Noise(sd=1, floor=3).draw(A @ x, seed)
+        result = xcs.recover(A, y, "belief", noise=Noise(sd=sd, floor=3))
+        assert np.flatnonzero(result.probability > 0.5).tolist() == [7] and len(result.indices) < 10
+        assert not result.converged
+
+
 def test_a_stated_floor_of_zero_stands_if_it_is_true():
     rng = np.random.default_rng(0)
     x = spread_signals(81, 3, 1, 40, rng)

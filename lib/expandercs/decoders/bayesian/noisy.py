@@ -37,6 +37,8 @@ _FAR_LOUDER = 3.0
 _MANY_READINGS, _UNLIKELY = 100, 0.01
 # Discrete messages are the better calibrated, so Gaussian ones must beat them by this many nats a reading.
 _PREFERENCE = 0.1
+# A gain of this many nats a reading means that the earlier messages had failed.
+_BREAKTHROUGH = 0.5
 # Gaussian messages suffice if a row sums this many nonzeros. So they do under even, additive noise if every entry has
 # this many rows, and the entries in doubt are fewer than this share of the nonzeros.
 _CROWDED_ROW, _MANY_ROWS, _FEW_DOUBTFUL = 10, 6, 0.25
@@ -97,23 +99,32 @@ def _best_kind(
             if surely_positive and resolves(posed, factors):
                 break
     guide = None if surely_positive or posed.kind != AMOUNTS else runs.best
-    rising = adds_up and (problem.nonnegative or _looks_nonnegative(posed, factors))
+    # Readings that are cut off at a floor look nonnegative whatever x is, so both kinds of grid are tried.
+    floored = (posed.rows["floor"] > -np.inf).any()
+    rising = adds_up and (problem.nonnegative or floored or _looks_nonnegative(posed, factors))
     if rising and resolves(posed, factors):
         runs.add(_discrete, problem, posed, factors, None)
         if (quiet := _with_quiet_noise(posed, runs.best.factors)) is not None:
             runs.add(_discrete, problem, posed, quiet, None)
-        # Noise finer than any grid leaves little doubt about the support, and there Gaussian messages do well.
         if not resolves(posed, runs.best.factors):
-            likely = np.flatnonzero(runs.best.moments[0] > _UNLIKELY)
-            runs.add(_gaussian, problem, posed, runs.best.factors, replace(_STARTS[0], shape="heavy"), likely)
+            runs.add(_sharpened, problem, posed, runs.best)
         # Grids that explain nothing have diverged.
         elif np.mean(runs.best.rows[0]) > 0.5 and posed.kind != YES_NO:
             runs.add(_gaussian, problem, posed, factors, _STARTS[0], _possible(problem, posed))
-    # Readings that are cut off at a floor look nonnegative whatever x is.
-    may_cancel = not rising or (posed.rows["floor"] > -np.inf).any()
+    may_cancel = floored or not rising
     if may_cancel and guide and _may_gain(posed, guide) and signed_grids_serve(posed, factors, guide.moments):
+        before = runs.best.log_evidence
         runs.add(_discrete, problem, posed, factors, guide)
+        # If these grids found an x that the guide missed, they were laid for far too much noise.
+        if runs.best.log_evidence - before > _BREAKTHROUGH * len(posed.rows):
+            runs.add(_sharpened, problem, posed, runs.best)
     return runs.best
+
+
+def _sharpened(problem: Problem, posed: Posed, coarse: Posterior, most_sweeps: int) -> Posterior:
+    """Noise finer than the grids leaves little doubt about the support, and there Gaussian messages do well."""
+    likely = np.flatnonzero(coarse.moments[0] > _UNLIKELY)
+    return _gaussian(problem, posed, coarse.factors, replace(_STARTS[0], shape="heavy"), likely, most_sweeps)
 
 
 def _with_quiet_noise(posed: Posed, factors: dict[str, float]) -> dict[str, float] | None:

@@ -28,12 +28,14 @@ def sampler_reads_the_rows_in_the_wrong_order(monkeypatch):
     swap_decoder(monkeypatch, "sampler", lambda problem: SAMPLER(replace(problem, y=problem.y[::-1].copy())))
 
 
-def sampler_only_follows_comp(monkeypatch):
+def decoders_only_follow_comp(monkeypatch):
     def solve(problem):
         left = comp(problem.A.toarray(), problem.y) * 1.0
         return Estimate(left, "unverified", probability=0.8 * left, std=np.zeros(len(left)), noise=problem.noise_model)
 
-    swap_decoder(monkeypatch, "sampler", solve)
+    # Left alone, `belief` would overrule the sampler.
+    for name in ("sampler", "belief"):
+        swap_decoder(monkeypatch, name, solve)
 
 
 def sampler_takes_far_more_samples(monkeypatch):
@@ -43,7 +45,7 @@ def sampler_takes_far_more_samples(monkeypatch):
 CONTROLS = [
     Control(PLATE, ("none_missed", "exact_runs", "sure_calls"), sampler_reads_the_rows_in_the_wrong_order),
     Control(PLATE, ("time",), sampler_takes_far_more_samples),
-    Control(POOLS, (*(f"fewer_errors_than_{peer}" for peer in PEERS), "calibrated"), sampler_only_follows_comp),
+    Control(POOLS, (*(f"fewer_errors_than_{peer}" for peer in PEERS), "calibrated"), decoders_only_follow_comp),
     Control(FIELDS, ("area_sparse", "area_dense"), sampler_reads_the_rows_in_the_wrong_order),
 ]
 

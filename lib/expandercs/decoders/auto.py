@@ -82,16 +82,18 @@ def auto(problem: Problem, *, denoiser: Any = None) -> Estimate:
 
 
 def _posterior(problem: Problem) -> Estimate:
-    """Under a `Noise`: `sampler` where the problem is small, and so has short loops, and `belief` where it is large."""
+    """Under a `Noise`: first `sampler` if the problem is small, and so has short loops, or `belief` if it is large."""
     from expandercs.decoders.bayesian.sampler.decoder import stored_entries
+    from expandercs.decoders.bayesian.second_opinion import may_be_stuck, reconciled
 
     entries, offers = stored_entries(problem.A), offers_of(problem.model)
     structured = any(part is not None for part in (offers.tree, offers.grid, offers.prior))
     if entries <= _FEW_ENTRIES and not structured and not registry.find("sampler").refusal(problem):
+        sampled = _run("sampler", problem)
+        answer = _believed(problem) if may_be_stuck(sampled) else None
+        return sampled if answer is None else reconciled(sampled, answer, problem.model)
+    if (answer := _believed(problem)) is None:
         return _run("sampler", problem)
-    if (posed := _with_graph(problem)) is None or registry.find("belief").refusal(posed):
-        return _run("sampler", problem)
-    answer = _run("belief", posed)
     # With few short loops its probabilities are sound even if they confirm nothing, while the sampler's chains stick.
     few_loops = isinstance(problem.A, SparseMatrix) and 3.5 < entries / problem.A.shape[1] <= _MOST_TREE_LIKE_DEGREE
     trusted = ("converged", "time_limit", "unverified") if few_loops else ("converged", "time_limit")
@@ -102,7 +104,13 @@ def _posterior(problem: Problem) -> Estimate:
     sampled = _run("sampler", problem)
     # Only `belief` uses such a structure, so its answer is the better guess.
     keeps = sampled.status == "time_limit" or (structured and answer.status == "unverified")
-    return answer if keeps and sampled.status != "converged" else sampled
+    return answer if keeps and sampled.status != "converged" else reconciled(sampled, answer, problem.model)
+
+
+def _believed(problem: Problem) -> Estimate | None:
+    """`belief`'s answer, if it can serve."""
+    posed = _with_graph(problem)
+    return None if posed is None or registry.find("belief").refusal(posed) else _run("belief", posed)
 
 
 def _best_answer(problem: Problem) -> Estimate:

@@ -1,4 +1,4 @@
-"""Weigh and average answers to the same readings, none negative, under different floors (Hoeting et al. 1999)."""
+"""Weigh and average answers to the same readings (Hoeting et al. 1999)."""
 
 import math
 from collections.abc import Sequence
@@ -33,7 +33,10 @@ def terms_of(problem: Problem, x: np.ndarray) -> scipy.sparse.coo_array:
 
 @np.errstate(over="ignore")
 def log_evidence(problem: Problem, answer: Estimate) -> float:
-    """Laplace's approximation of log p(y, support), up to a constant. Without a floor, just the empty rows read 0."""
+    """Laplace's approximation of log p(y, support), up to a constant.
+
+    No reading may be negative. Without a floor, just the empty rows read 0.
+    """
     noise, y, z, terms = answer.noise, problem.y, problem.A.forward(answer.x), terms_of(problem, answer.x)
     assert noise is not None
     read, k = y > 0, terms.shape[1]

@@ -5,7 +5,7 @@ from typing import Any
 from expandercs.figures.theme import PALETTE, colour
 
 METHODS: dict[str, dict[str, Any]] = {
-    "ours": {"label": "default (sampler)", "color": colour("sampler"), "marker": "o"},
+    "ours": {"label": "default decoder", "color": colour("sampler"), "marker": "o"},
     "comp": {"label": "COMP", "color": PALETTE[1], "marker": "s"},
     "nnls": {"label": "NNLS", "color": PALETTE[2], "marker": "^"},
     "sbl": {"label": "sparse Bayesian learning", "color": PALETTE[3], "marker": "D"},

@@ -27,6 +27,7 @@ STATUSES = {
     "unverified": "the answer fits, but the measurements do not show that it is the signal",
     "misfit": "the decoder met its own criterion, but the answer does not fit the measurements",
 }
+CUT_SHORT = ("time_limit", "max_iterations")
 
 
 def norm(vector: np.ndarray, p: int = 2) -> float:

@@ -14,7 +14,7 @@ from expandercs.decoders.bayesian.finish import exact_fit, judged, likely_suppor
 from expandercs.decoders.bayesian.messages import Messages
 from expandercs.decoders.bayesian.propagation import Propagation
 from expandercs.decoders.bayesian.start import Start, possible_entries, starts
-from expandercs.decoders.problem import Estimate, Problem
+from expandercs.decoders.problem import CUT_SHORT, Estimate, Problem
 from expandercs.decoders.registry import decoder
 from expandercs.sensing.sparse import SparseMatrix
 
@@ -82,8 +82,7 @@ def belief(
             break
     if estimate.status != "converged":
         _, best = min(outcomes, key=lambda outcome: (outcome[1].status not in ("unverified", "misfit"), outcome[0]))
-        interrupted = estimate.status in ("time_limit", "max_iterations")
-        estimate = replace(best, status=estimate.status, message="") if interrupted else best
+        estimate = replace(best, status=estimate.status, message="") if estimate.status in CUT_SHORT else best
     return replace(estimate, iterations=int(max_iterations) - sweeps_left)
 
 

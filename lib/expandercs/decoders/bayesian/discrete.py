@@ -13,10 +13,10 @@ from expandercs.decoders.bayesian.cells import Cells, Grids, rising_grids, signe
 from expandercs.decoders.bayesian.convolution import POOL_PARTS, Edges, Entries, convolve_rows, leave_out, summarise
 from expandercs.decoders.bayesian.histogram import Histogram, Ones, SignedHistogram
 from expandercs.decoders.bayesian.likelihood import COUNTS, YES_NO
+from expandercs.decoders.bayesian.noisy_supports import damped_prior_for
 from expandercs.decoders.bayesian.noisy_verdict import Posterior
 from expandercs.decoders.bayesian.outliers import most_wrong
 from expandercs.decoders.bayesian.sampler.posing import Posed, usual_prevalence
-from expandercs.decoders.bayesian.supports import prior_for
 from expandercs.decoders.problem import Problem
 
 _DAMPING = 0.2
@@ -57,7 +57,7 @@ class DiscretePropagation:
         terms, width = np.diff(self._edges.row_pointers).max() + POOL_PARTS + 1, np.diff(self.cells.pointers).max()
         self._scratch = np.zeros(terms, dtype=np.int64), *(np.zeros((count, width)) for count in (terms, terms, 4))
 
-        self._rng, self._prior = np.random.default_rng(0), prior_for(problem.model, density, n)
+        self._rng, self._prior = np.random.default_rng(0), damped_prior_for(problem.model, density, n)
         self.ratio, self.moments, self._discount = np.ones(n), np.zeros((3, n)), np.ones(n)
         self.odds = self._prior.update(self.ratio)
         self.count, self.status = 0, "max_iterations"

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from expandercs.decoders.bayesian.averaging import averaged, log_evidence, terms_of
-from expandercs.decoders.problem import STATUSES, Estimate, Problem
+from expandercs.decoders.problem import CUT_SHORT, STATUSES, Estimate, Problem
 
 _LEAST_SHARE_OF_ZEROS = 0.1
 # A reading below this share of the largest may be noise alone.
@@ -27,20 +27,19 @@ _HEAD_START = 2.0
 _SMALLEST_READINGS = 4
 # So many runs decide for a whole set.
 _TRIED_RUNS = 12
-_CUT_SHORT = ("time_limit", "max_iterations")
 
 
 def finding_the_floor(problem: Problem, decode: Callable[[Problem], Estimate]) -> Estimate:
     """`decode(problem)`, weighed against the answers under other floors if the readings of 0 leave room for those."""
     first = decode(problem)
-    if not _has_suspect_zeros(problem) or first.status in _CUT_SHORT or first.noise is None:
+    if not _has_suspect_zeros(problem) or first.status in CUT_SHORT or first.noise is None:
         return first
     stated = _states_floor(problem)
     answers, odds, iterations = [first], [_HEAD_START if stated else 0.0], first.iterations
     for floor in _rival_floors(problem, first):
         answer = decode(_with_floor(problem, floor))
         iterations += answer.iterations
-        if answer.status in _CUT_SHORT:
+        if answer.status in CUT_SHORT:
             return replace(first, status=answer.status, message="", iterations=iterations)
         answers.append(answer)
         odds.append(0.0 if floor is None or _strays(problem, answer) else -_HEAD_START)

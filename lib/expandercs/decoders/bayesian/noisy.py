@@ -12,6 +12,7 @@ from expandercs.decoders.bayesian.discrete import DiscretePropagation
 from expandercs.decoders.bayesian.floors import finding_the_floor
 from expandercs.decoders.bayesian.likelihood import AMOUNTS, YES_NO
 from expandercs.decoders.bayesian.messages import Messages
+from expandercs.decoders.bayesian.noisy_supports import is_structured
 from expandercs.decoders.bayesian.noisy_verdict import HIDDEN, Posterior, judged, may_hide
 from expandercs.decoders.bayesian.outliers import most_wrong
 from expandercs.decoders.bayesian.overlooked import tamed, with_overlooked, with_wild_judged
@@ -20,7 +21,7 @@ from expandercs.decoders.bayesian.readings import ReadingChannel
 from expandercs.decoders.bayesian.sampler.posing import Posed, pose, usual_prevalence
 from expandercs.decoders.bayesian.sampler.verdict import if_nothing_is_read
 from expandercs.decoders.bayesian.start import Start
-from expandercs.decoders.problem import Estimate, Problem
+from expandercs.decoders.problem import CUT_SHORT, Estimate, Problem
 from expandercs.sensing.sparse import SparseMatrix
 
 # Under strong noise EM is slow to shed small entries, so the simplest slabs start with few.
@@ -67,13 +68,24 @@ def _decode(problem: Problem, most_sweeps: int, attempts: int | None) -> Estimat
         probability = np.full(len(x), usual_prevalence(*problem.A.shape))
         return Estimate(x, "unverified", probability=probability, std=std, message="the matrix is zero")
     problem = replace(problem, nonnegative=bool(posed.prior[0]["nonnegative"]))
-    found = _posterior(problem, tamed(posed), most_sweeps, attempts)
+    runs, tame = _Runs(most_sweeps), tamed(posed)
+    runs.add(_posterior, problem, tame, attempts)
+    answer = _answer(problem, posed, runs.best)
+    # Among many nonzeros, a prior may fail to learn that its structure is absent.
+    if answer.status not in ("converged", *CUT_SHORT) and is_structured(problem.model):
+        runs.add(_posterior, replace(problem, model=None), tame, attempts)
+        answer = _answer(problem, posed, runs.best)
+    return answer
+
+
+def _answer(problem: Problem, posed: Posed, found: Posterior) -> Estimate:
+    assert problem.noise_model is not None
     verdicts = with_wild_judged(posed, found.factors, found.moments, found.rows)
     moments, verdicts = with_overlooked(posed, found.factors, found.moments, verdicts)
-    return judged(problem, posed, noise, replace(found, moments=moments, rows=verdicts))
+    return judged(problem, posed, problem.noise_model, replace(found, moments=moments, rows=verdicts))
 
 
-def _posterior(problem: Problem, posed: Posed, most_sweeps: int, attempts: int | None) -> Posterior:
+def _posterior(problem: Problem, posed: Posed, attempts: int | None, most_sweeps: int) -> Posterior:
     factors, runs = first_factors(posed), _Runs(most_sweeps)
     runs.add(_best_kind, problem, posed, factors, attempts)
     # More than one nonzero a row may hide the background of counts, or make up for one that started too low.
@@ -147,7 +159,7 @@ class _Runs:
         if not self.interrupted:
             self._found.append(found := propagate(*arguments, self._most_sweeps - self._sweeps))
             self._sweeps += found.sweeps
-            self.interrupted = found.status if found.status in ("time_limit", "max_iterations") else None
+            self.interrupted = found.status if found.status in CUT_SHORT else None
 
     @property
     def best(self) -> Posterior:

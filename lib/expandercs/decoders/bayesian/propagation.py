@@ -6,6 +6,7 @@ import numpy as np
 
 from expandercs.decoders.bayesian.channel import Channel
 from expandercs.decoders.bayesian.messages import LEAST_NOISE, Messages
+from expandercs.decoders.bayesian.noisy_supports import patchy_prior_for
 from expandercs.decoders.bayesian.start import Start, first_guess
 from expandercs.decoders.bayesian.supports import PERTURBED_SWEEPS, PerturbedPrior, prior_for
 from expandercs.decoders.problem import Problem
@@ -22,7 +23,8 @@ class Propagation:
         self.problem, self.messages, self.channel, self.start = problem, messages, channel, start
         self.rng = np.random.default_rng(seed)
         density, self.slab = first_guess(messages, start, problem.nonnegative)
-        self.prior = prior_for(problem.model, density, problem.A.shape[1])
+        make_prior = prior_for if problem.noise_model is None else patchy_prior_for
+        self.prior = make_prior(problem.model, density, problem.A.shape[1])
         self.odds = self.prior.update(messages.ratio)
         if start.perturbed:
             self.prior = PerturbedPrior(self.prior, self.rng.lognormal(0.0, 0.4, len(self.odds)))

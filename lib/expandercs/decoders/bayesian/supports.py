@@ -20,6 +20,7 @@ _FIRST_COUPLING = 0.25
 _STRONGEST_COUPLING = 1.0
 _COUPLING_STEP = 0.05
 PERTURBED_SWEEPS = 60
+FIRST_FILL = 0.99
 
 
 def prior_for(model: Any, density: float, n: int) -> SupportPrior:
@@ -90,7 +91,7 @@ class GroupPrior:
         self.pointers, self.members = pointers.astype(np.int64), members.astype(np.int64)
         activity = min(density * n / max(len(members), n), 0.9)
         # The probability that a group is active, fill and leak.
-        self.parameters = np.array([activity, 0.99, density * 1e-3])
+        self.parameters = np.array([activity, FIRST_FILL, density * 1e-3])
         # For each membership, the probability that the group leaves the entry off.
         self.off = np.full(len(members), 1 - activity)
 
@@ -100,7 +101,7 @@ class GroupPrior:
         counts = _update_groups(ratio, self.pointers, self.members, activity, fill, leak, self.off, scratch, odds)
         if learn:
             active, covered, filled, leaked = counts
-            fill = min(_share(filled + 0.99, covered + 1), 0.999)
+            fill = learned_fill(filled, covered)
             self.parameters[:] = _share(active, len(self.pointers) - 1), fill, _share(leaked, len(ratio))
         return odds
 
@@ -155,6 +156,11 @@ class GridPrior:
         )
         field_step = (gradient[0] - curvature[0, 1:] @ (2 * (couplings - self.couplings))) / curvature[0, 0]
         self.couplings, self.field = couplings, self.field + np.clip(field_step, -2.0, 2.0)
+
+
+def learned_fill(filled: float, covered: float) -> float:
+    """The share of nonzeros among the entries that a structure covers."""
+    return min(_share(filled + FIRST_FILL, covered + 1), 0.999)
 
 
 def _share(count: float, total: float) -> float:

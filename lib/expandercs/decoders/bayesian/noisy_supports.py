@@ -22,7 +22,7 @@ def patchy_prior_for(model: object, density: float, n: int) -> SupportPrior:
 
 
 def damped_prior_for(model: object, density: float, n: int) -> SupportPrior:
-    """For discrete messages. Gaussian ones gain nothing from the damping."""
+    """For discrete messages. Gaussian ones gain little from the damping."""
     prior = patchy_prior_for(model, density, n)
     return DampedPrior(prior) if is_structured(model) else prior
 

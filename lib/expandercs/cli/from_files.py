@@ -13,6 +13,7 @@ from expandercs.cli.modelling import ModelFlags
 from expandercs.cli.noise_flags import NoiseFlags
 from expandercs.cli.report import Report
 from expandercs.decoders.counts import whole_if_exact
+from expandercs.decoders.fitting.replicates import replicates_of
 from expandercs.decoders.problem import Recovery
 from expandercs.decoders.recovery import recover_each
 from expandercs.files import qpcr
@@ -120,9 +121,9 @@ def _from_ct(
 
 
 def _repeats_a_pool(matrix: Named) -> bool:
-    """Whether two rows are equal and not empty, going by their products with random numbers."""
-    sums = np.sort(matrix.values @ np.random.default_rng(0).random(matrix.values.shape[1]))
-    return bool(np.any(np.diff(sums) < 1e-13 * np.abs(sums[1:])))
+    """Whether two rows are equal and not empty."""
+    replicates = replicates_of(as_matrix(matrix.values))
+    return bool(np.isclose(replicates.gains, 1.0).sum() > len(replicates.firsts))
 
 
 def _ct_in_order(export: Export, matrix: Named, inputs: Inputs) -> np.ndarray:

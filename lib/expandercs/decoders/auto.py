@@ -10,6 +10,7 @@ from expandercs.decoders import registry
 from expandercs.decoders.fitting.answers import best_of, judged, nearest, refined, searched
 from expandercs.decoders.fitting.codes import nonzeros
 from expandercs.decoders.fitting.refit import polished
+from expandercs.decoders.fitting.replicates import replicates_of
 from expandercs.decoders.fitting.surveying import is_small
 from expandercs.decoders.fitting.units import MOST_COPIED_ENTRIES, without_units
 from expandercs.decoders.problem import Estimate, Problem
@@ -95,7 +96,7 @@ def _posterior(problem: Problem) -> Estimate:
     if (answer := _believed(problem)) is None:
         return _run("sampler", problem)
     # With few short loops its probabilities are sound even if they confirm nothing, while the sampler's chains stick.
-    few_loops = isinstance(problem.A, SparseMatrix) and 3.5 < entries / problem.A.shape[1] <= _MOST_TREE_LIKE_DEGREE
+    few_loops = isinstance(problem.A, SparseMatrix) and 3.5 < _distinct_degree(problem.A) <= _MOST_TREE_LIKE_DEGREE
     trusted = ("converged", "time_limit", "unverified") if few_loops else ("converged", "time_limit")
     if answer.status in trusted or entries > _MOST_SAMPLED_ENTRIES:
         return answer
@@ -105,6 +106,12 @@ def _posterior(problem: Problem) -> Estimate:
     # Only `belief` uses such a structure, so its answer is the better guess.
     keeps = sampled.status == "time_limit" or (structured and answer.status == "unverified")
     return answer if keeps and sampled.status != "converged" else reconciled(sampled, answer, problem.model)
+
+
+def _distinct_degree(A: SparseMatrix) -> float:
+    from expandercs.decoders.bayesian.sampler.decoder import stored_entries
+
+    return stored_entries(replicates_of(A).distinct(A)) / A.shape[1]
 
 
 def _believed(problem: Problem) -> Estimate | None:

@@ -3,6 +3,7 @@
 See Baron, Sarvotham and Baraniuk (2010), Schniter (2010) and Krzakala et al. (2012).
 """
 
+import math
 from dataclasses import replace
 from itertools import islice
 
@@ -14,6 +15,7 @@ from expandercs.decoders.bayesian.finish import exact_fit, judged, likely_suppor
 from expandercs.decoders.bayesian.messages import Messages
 from expandercs.decoders.bayesian.propagation import Propagation
 from expandercs.decoders.bayesian.start import Start, possible_entries, starts
+from expandercs.decoders.fitting.replicates import replicates_of
 from expandercs.decoders.problem import CUT_SHORT, Estimate, Problem
 from expandercs.decoders.registry import decoder
 from expandercs.sensing.sparse import SparseMatrix
@@ -61,19 +63,22 @@ def belief(
         from expandercs.decoders.bayesian.noisy import under_noise_model
 
         return under_noise_model(problem, sweeps_left, attempts)
+    replicates = replicates_of(problem.A)
+    A, y = replicates.merged_matrix(problem.A), replicates.merged(problem.y)
     if attempts is None:
-        affordable = min(_RETRIED_ROWS // problem.A.shape[0], _RETRIED_EDGES // max(len(problem.A.rows), 1))
+        affordable = min(_RETRIED_ROWS // A.shape[0], _RETRIED_EDGES // max(len(A.rows), 1))
         attempts = int(np.clip(affordable, 2, _MOST_ATTEMPTS))
     nothing = np.zeros(problem.A.shape[1])
     if problem.fits(problem.y, 0.0):
         return Estimate(nothing, "converged", probability=nothing.copy())
     possible = possible_entries(problem)
-    if len(possible) == 0:
+    # Replicates may cancel. Then x = 0, which does not fit, is the nearest fit.
+    if len(possible) == 0 or not y.any():
         return Estimate(nothing, "infeasible", probability=nothing.copy())
 
     outcomes: list[tuple[float, Estimate]] = []
     for seed, start in enumerate(islice(starts(), attempts)):
-        error, estimate = _attempt(problem, possible, start, seed, sweeps_left, tolerance)
+        error, estimate = _attempt(problem, Messages(A, y, possible), start, seed, sweeps_left, tolerance)
         sweeps_left -= estimate.iterations
         outcomes.append((error, estimate))
         # Where answers keep fitting, the measurements are too few to confirm any, and more attempts cannot help.
@@ -87,14 +92,14 @@ def belief(
 
 
 def _attempt(
-    problem: Problem, possible: np.ndarray, start: Start, seed: int, most_sweeps: int, tolerance: float
+    problem: Problem, messages: Messages, start: Start, seed: int, most_sweeps: int, tolerance: float
 ) -> tuple[float, Estimate]:
     """Propagate from one start. Returns the squared error expected on a fresh measurement, and the answer."""
-    A = problem.A
-    assert isinstance(A, SparseMatrix)
-    messages, channel = Messages(A, problem.y, possible), GaussianChannel(start.learns_noise or problem.noise > 0)
+    A, scatter = problem.A, replicates_of(problem.A).scatter(problem.y)
+    disagree = scatter > _ROUNDING * np.linalg.norm(problem.y)
+    channel = GaussianChannel(start.learns_noise or problem.noise > 0 or bool(disagree))
     run = Propagation(problem, messages, channel, start, seed)
-    exact = problem.noise <= _ROUNDING * np.linalg.norm(problem.y, problem.noise_norm)
+    exact = not disagree and problem.noise <= _ROUNDING * np.linalg.norm(problem.y, problem.noise_norm)
 
     # Whenever the error has fallen far enough, try least squares on the likely support.
     next_try = 0.03 * messages.misfit
@@ -109,5 +114,6 @@ def _attempt(
     mean = np.maximum(messages.estimate, 0.0) if problem.nonnegative else messages.estimate
     estimate = Estimate(mean, run.status, messages.sweeps, probability=run.probability)
     if run.status == "stalled":
-        estimate = settled(problem, estimate, run.probability, channel.norm(messages), tolerance)
+        learned = math.hypot(channel.norm(messages), scatter)
+        estimate = settled(problem, estimate, run.probability, learned, tolerance)
     return max(messages.misfit, messages.uncertainty), estimate

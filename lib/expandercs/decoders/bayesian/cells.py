@@ -10,6 +10,7 @@ from expandercs.compiled import kernel
 from expandercs.decoders.bayesian.likelihood import AMOUNTS, COUNTS, YES_NO, doubt, log_likelihood, tune
 from expandercs.decoders.bayesian.sampler.posing import Posed
 from expandercs.decoders.bayesian.sampler.state import PARAMETERS
+from expandercs.decoders.fitting.replicates import Replicates
 
 _CELLS_PER_SD, _MOST_CELLS = 2.5, 128
 _MOST_MESSAGE_CELLS = 1.5e8
@@ -98,13 +99,14 @@ def resolves(posed: Posed, factors: dict[str, float]) -> bool:
     if posed.kind == YES_NO:
         return True
     (top, spacing), graph = extent(posed, factors), posed.graph
-    cells = np.minimum(top / spacing, _MOST_CELLS)
-    coarse = np.mean(top / spacing > _CELLS_PER_SD * _MOST_CELLS) < 0.02
-    return bool(coarse and cells @ np.diff(graph.row_pointers) < _MOST_MESSAGE_CELLS)
+    needed = top / spacing * posed.replicates.sharpening
+    coarse = np.mean(needed > _CELLS_PER_SD * _MOST_CELLS) < 0.02
+    cells = np.minimum(needed, _MOST_CELLS) * np.diff(graph.row_pointers)
+    return bool(coarse and cells[posed.replicates.firsts].sum() < _MOST_MESSAGE_CELLS)
 
 
 class Grids(NamedTuple):
-    """Each row's range of z, which holds 0, and the distance between its cells."""
+    """Each distinct row's range of z, which holds 0, and the distance between its cells."""
 
     bottom: np.ndarray
     top: np.ndarray
@@ -114,7 +116,7 @@ class Grids(NamedTuple):
 def rising_grids(posed: Posed, factors: dict[str, float]) -> Grids:
     """For A ≥ 0 and x ≥ 0, where no partial sum exceeds the whole."""
     top, spacing = extent(posed, factors)
-    return Grids(np.zeros(len(top)), top, np.maximum(spacing, top / _MOST_CELLS))
+    return _common_grids(posed.replicates, np.zeros(len(top)), top, spacing)
 
 
 def signed_grids(posed: Posed, factors: dict[str, float], moments: np.ndarray) -> Grids:
@@ -138,21 +140,35 @@ def signed_grids(posed: Posed, factors: dict[str, float], moments: np.ndarray) -
     room = np.clip((_MOST_CELLS * spacing - width) / 2, 0.1 * width, np.maximum(_ROOM * usual - near, 0.1 * width))
     # An exact 0 is not put down to terms that cancel.
     room[rows["undetected"] & (rows["floor"] == -np.inf)] = 0.0
-    return Grids(bottom - room, top + room, np.maximum(spacing, (width + 2 * room) / _MOST_CELLS))
+    return _common_grids(posed.replicates, bottom - room, top + room, spacing)
+
+
+def _common_grids(replicates: Replicates, bottom: np.ndarray, top: np.ndarray, spacing: np.ndarray) -> Grids:
+    """From each reading's needs. Replicates get the range of the middle one, and cells that resolve them together."""
+    if replicates.exist:
+        bottom, top = -replicates.median(-bottom / replicates.gains), replicates.median(top / replicates.gains)
+        spacing = replicates.total((replicates.gains / spacing) ** 2) ** -0.5
+    return Grids(bottom, top, np.maximum(spacing, (top - bottom) / _MOST_CELLS))
+
+
+def _narrowest(replicates: Replicates, grids: Grids) -> np.ndarray:
+    """The least error of each reading at which it cannot fall between the cells, even with its replicates."""
+    return np.asarray(_NARROWEST * replicates.sharpening * replicates.gains * grids.spacing[replicates.places])
 
 
 def signed_grids_serve(posed: Posed, factors: dict[str, float], moments: np.ndarray) -> bool:
     """Whether they fit in memory, and blur the readings so little that they may predict better than a Gaussian."""
     grids, rows = signed_grids(posed, factors, moments), with_factors(posed.rows, factors)
-    blur = np.maximum(_NARROWEST * grids.spacing / np.hypot(rows["sd"], rows["relative"] * rows["y"]), 1.0)
-    cells = (grids.top - grids.bottom) / grids.spacing @ np.diff(posed.graph.row_pointers)
+    blur = np.maximum(_narrowest(posed.replicates, grids) / np.hypot(rows["sd"], rows["relative"] * rows["y"]), 1.0)
+    cells = (grids.top - grids.bottom) / grids.spacing @ np.diff(posed.graph.row_pointers)[posed.replicates.firsts]
     return bool(np.mean(np.log(blur) * ~rows["undetected"]) < _MOST_BLUR and cells < _MOST_MESSAGE_CELLS)
 
 
 class Cells:
     """Row a has the cells from `pointers[a]`: all z below its grid, the grid with 0 at `origins[a]`, and all z above.
 
-    `predicted` is each row's distribution of z according to its entries, which `convolve_rows` fills in.
+    These are the distinct rows, and `likelihood` is that of all their readings. `predicted` is each one's distribution
+    of z according to its entries, which `convolve_rows` fills in.
     """
 
     def __init__(self, posed: Posed, grids: Grids, factors: dict[str, float], outliers: float) -> None:
@@ -163,7 +179,18 @@ class Cells:
         self._levels = plain_levels(posed)
         self.predicted = np.zeros(self.pointers[-1])
         self.predicted[self.pointers[:-1] + self.origins] = 1.0
-        self._sample = np.arange(0, len(self.spacing), 1 + self.pointers[-1] // _LEARNING_CELLS)
+        # Each reading has a copy of its row's cells, from `_starts` on.
+        replicates, places = posed.replicates, posed.replicates.places
+        sizes = np.diff(self.pointers)[places]
+        self._starts, shared_starts = np.cumsum(sizes) - sizes, self.pointers[places]
+        spacing, narrowest = replicates.gains * self.spacing[places], _narrowest(replicates, grids)
+        self._layout = self._starts, shared_starts, sizes, self.origins[places], spacing, narrowest
+        self._own, self._doubt = np.empty((2, sizes.sum()))
+        # Which cell each copy is of.
+        self._originals: np.ndarray | slice = slice(None)
+        if replicates.exist:
+            self._originals = np.arange(sizes.sum()) + np.repeat(shared_starts - self._starts, sizes)
+        self._sample = np.arange(0, len(places), 1 + sizes.sum() // _LEARNING_CELLS)
         self._tabulate()
 
     def learn(self) -> None:
@@ -182,27 +209,29 @@ class Cells:
 
     @property
     def log_evidence(self) -> float:
-        """The log probability of the readings under `predicted`."""
-        return float(np.log(np.add.reduceat(self.predicted * self.likelihood, self.pointers[:-1])).sum())
+        """The summed log probability of each reading under `predicted`."""
+        return float(np.log(np.add.reduceat(self.predicted[self._originals] * self._own, self._starts)).sum())
 
     def verdicts(self) -> np.ndarray:
-        """For each row, the chance that x does not explain it, and the precision of its reading if x does."""
-        posterior = self.predicted * self.likelihood
-        wrong, total = (np.add.reduceat(part, self.pointers[:-1]) for part in (posterior * self._doubt, posterior))
+        """For each reading, the chance that x does not explain it, and its precision if x does."""
+        posterior = (self.predicted * self.likelihood)[self._originals]
+        wrong, total = (np.add.reduceat(part, self._starts) for part in (posterior * self._doubt, posterior))
         return np.array([wrong / total, (1 - wrong / total) * self._rows["precision"]])
 
     def _tabulate(self) -> None:
         self._rows = with_factors(self._stated, self.factors)
-        self.likelihood, self._doubt = np.empty((2, self.pointers[-1]))
-        cells = self.pointers[:-1], self.pointers[1:], self.origins, self.spacing
-        _tabulate(self._rows, self._levels, *cells, self.predicted, self.likelihood, self._doubt)
+        _tabulate(self._rows, self._levels, *self._layout, self.predicted, self._own, self._doubt)
+        self.likelihood = self._own
+        if isinstance(self._originals, np.ndarray):
+            logs = np.bincount(self._originals, np.log(self._own))
+            logs -= np.repeat(np.maximum.reduceat(logs, self.pointers[:-1]), np.diff(self.pointers))
+            self.likelihood = np.exp(logs) + _LEAST_LIKELIHOOD
 
     def _log_posterior(self, name: str, factor: float) -> float:
         """Of the sampled rows, with a standard normal prior on the log of the factor."""
         sample, factors = self._sample, self.factors | {name: factor}
-        cells = self.pointers[sample], self.pointers[sample + 1], self.origins[sample], self.spacing[sample]
-        rows = with_factors(self._stated[sample], factors)
-        evidence = _tabulate(rows, self._levels, *cells, self.predicted, self.likelihood, self._doubt)
+        rows, layout = with_factors(self._stated[sample], factors), (part[sample] for part in self._layout)
+        evidence = _tabulate(rows, self._levels, *layout, self.predicted, self._own, self._doubt)
         normal = len(sample) * math.log1p(factor_on_outliers(self._posed, factors) * self._odds_of_wrong)
         return float(evidence - normal - math.log(factor) ** 2 / 2)
 
@@ -212,27 +241,34 @@ def _tabulate(
     rows: np.ndarray,
     levels: np.ndarray,
     starts: np.ndarray,
-    stops: np.ndarray,
+    shared_starts: np.ndarray,
+    sizes: np.ndarray,
     origins: np.ndarray,
     spacing: np.ndarray,
+    narrowest: np.ndarray,
     predicted: np.ndarray,
     likelihood: np.ndarray,
     doubts: np.ndarray,
 ) -> float:
-    """Fill `likelihood` and `doubts` for these rows. Returns their log probability under `predicted`."""
+    """Fill `likelihood` and `doubts` for these readings. Returns their log probability under `predicted`."""
     total = 0.0
     for index in range(len(rows)):
         row, evidence = rows[index], 1e-300
         if origins[index] > 1 and not row["undetected"]:
-            missing = (_NARROWEST * spacing[index]) ** 2 - (row["relative"] * row["y"]) ** 2
+            missing = narrowest[index] ** 2 - (row["relative"] * row["y"]) ** 2
             row["sd"] = math.sqrt(max(row["sd"] ** 2, missing))
         tune(row, levels[0])
         least = _LEAST_LIKELIHOOD * math.exp(row["peak"])
-        for cell in range(starts[index], stops[index]):
-            z = (cell - starts[index] - origins[index]) * spacing[index]
-            z = -_FAR if cell == starts[index] else _FAR if cell + 1 == stops[index] else z
-            fit = log_likelihood(row, z, levels[0])
+        for place in range(sizes[index]):
+            z = (
+                -_FAR
+                if place == 0
+                else _FAR
+                if place + 1 == sizes[index]
+                else (place - origins[index]) * spacing[index]
+            )
+            cell, fit = starts[index] + place, log_likelihood(row, z, levels[0])
             likelihood[cell], doubts[cell] = math.exp(fit) + least, doubt(row, z, fit, levels[0])
-            evidence += predicted[cell] * likelihood[cell]
+            evidence += predicted[shared_starts[index] + place] * likelihood[cell]
         total += math.log(evidence)
     return total

@@ -33,10 +33,10 @@ class DiscretePropagation:
     def __init__(self, problem: Problem, posed: Posed, factors: dict[str, float], guide: Posterior | None) -> None:
         """Where terms can cancel, `guide` is the posterior of Gaussian messages, from which this one starts."""
         assert problem.noise_model is not None
-        self._problem, (m, n) = problem, problem.A.shape
+        self._problem, n = problem, problem.A.shape[1]
         signed = guide is not None and not problem.nonnegative
         grids = rising_grids(posed, factors) if guide is None else signed_grids(posed, factors, guide.moments)
-        density = 2 * usual_prevalence(m, n) if guide is None else min(guide.moments[0].mean(), 0.5)
+        density = 2 * usual_prevalence(len(grids.top), n) if guide is None else min(guide.moments[0].mean(), 0.5)
         self.cells = Cells(posed, grids, factors, problem.noise_model.outliers)
         if posed.kind == YES_NO:
             self.slab: Histogram | SignedHistogram | Ones = Ones()
@@ -48,7 +48,7 @@ class DiscretePropagation:
             sizes = _histogram(posed, factors, largest)
             if guide is not None and guide.slab is not None:
                 sizes.start_from(guide.slab, density * n)
-            self.slab = SignedHistogram(sizes, len(posed.graph.rows) / n) if signed else sizes
+            self.slab = SignedHistogram(sizes, posed.distinct_matrix().nnz / n) if signed else sizes
             self._firsts = np.searchsorted(self.slab.amounts, -below)
             counts = np.searchsorted(self.slab.amounts, above) - self._firsts
         self._starts = np.append(0, np.cumsum(1 + counts))
@@ -108,10 +108,10 @@ class DiscretePropagation:
 
 def _edges(posed: Posed, cells: Cells, amounts: np.ndarray, firsts: np.ndarray, counts: np.ndarray) -> Edges:
     """Entry j can have `counts[j]` amounts from `amounts[firsts[j]]` on. One that can only be zero takes no part."""
-    by_rows = posed.matrix().tocsr()
+    by_rows = posed.distinct_matrix().tocsr()
     by_rows.data *= counts[by_rows.indices] > 0
     by_rows.eliminate_zeros()
-    rows, entries = np.repeat(np.arange(len(posed.rows)), np.diff(by_rows.indptr)), by_rows.indices.astype(np.int64)
+    rows, entries = np.repeat(np.arange(by_rows.shape[0]), np.diff(by_rows.indptr)), by_rows.indices.astype(np.int64)
     scales, origins = by_rows.data / cells.spacing[rows], cells.origins[rows]
     ends = scales * amounts[[firsts[entries], (firsts + counts - 1)[entries]]]
     lowest = np.clip(origins + np.floor(ends.min(axis=0)), 0, origins).astype(np.int64)
@@ -122,26 +122,28 @@ def _edges(posed: Posed, cells: Cells, amounts: np.ndarray, firsts: np.ndarray, 
 
 def _largest_amounts(posed: Posed, grids: Grids, sign: int, outliers: float) -> np.ndarray:
     """The largest size that each entry can have with this sign, if some readings may be wrong. It can be infinite."""
-    graph, degrees = posed.graph, np.diff(posed.graph.pointers)
+    A = posed.distinct_matrix()
+    degrees, floored = np.diff(A.indptr), posed.rows["undetected"] & (posed.rows["floor"] > -np.inf)
     # What is below a floor may be far below.
-    depth = np.where(posed.rows["undetected"] & (posed.rows["floor"] > -np.inf), np.inf, -grids.bottom)
-    reach = np.where(sign * graph.values > 0, grids.top[graph.rows], depth[graph.rows])
-    bounds, largest = reach / np.abs(graph.values), np.full(len(degrees), np.inf)
+    depth = np.where(posed.replicates.median(floored), np.inf, -grids.bottom)
+    reach = np.where(sign * A.data > 0, grids.top[A.indices], depth[A.indices])
+    bounds, largest = reach / np.abs(A.data), np.full(len(degrees), np.inf)
     if outliers:
         bounds = bounds[np.lexsort((bounds, np.repeat(np.arange(len(degrees)), degrees)))]
-        lowest_right = graph.pointers[:-1] + most_wrong(degrees, outliers, len(posed.rows))
+        lowest_right = A.indptr[:-1] + most_wrong(degrees, outliers, A.shape[0])
         largest[degrees > 0] = bounds[lowest_right[degrees > 0]]
     else:
-        largest[degrees > 0] = np.minimum.reduceat(bounds, graph.pointers[:-1][degrees > 0])
+        largest[degrees > 0] = np.minimum.reduceat(bounds, A.indptr[:-1][degrees > 0])
     return largest
 
 
 def _histogram(posed: Posed, factors: dict[str, float], largest: float) -> Histogram:
     rows, degree = posed.rows, len(posed.graph.rows) / len(posed.graph.allowed)
+    sharpening = float(np.median(posed.replicates.sharpening))
     if posed.kind == COUNTS:
         background = float(np.median(rows["background"])) * factors.get("background", 1.0)
         faint = _FAINT * math.sqrt((background + 1) / degree)
-        return Histogram(faint, largest, lambda amount: math.sqrt(amount + background))
+        return Histogram(faint, largest, lambda amount: math.sqrt(amount + background) / sharpening)
     sd, relative = (float(np.quantile(rows[name], 0.25)) * factors.get(name, 1.0) for name in ("sd", "relative"))
     faint = max(_FAINT * sd / math.sqrt(degree), float(np.median(rows["floor"])), posed.prior[0]["faintest"])
-    return Histogram(faint, largest, lambda amount: math.hypot(sd, relative * amount))
+    return Histogram(faint, largest, lambda amount: math.hypot(sd, relative * amount) / sharpening)

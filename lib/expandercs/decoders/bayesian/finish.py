@@ -6,6 +6,7 @@ import numpy as np
 
 from expandercs.decoders.fitting.evidence import beyond_luck, doubt
 from expandercs.decoders.fitting.refit import polished, refit
+from expandercs.decoders.fitting.replicates import replicates_of
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.models.base import largest
 from expandercs.sensing.matrix import Matrix
@@ -21,7 +22,7 @@ _UNSTATED = 'the answer fits only up to noise that was not stated; give a bound,
 
 def likely_support(probability: np.ndarray, A: Matrix, insist: bool = False) -> np.ndarray | None:
     """The likely entries and some less likely ones, or None if that is still expected to miss a nonzero."""
-    m, n = A.shape
+    m, n = len(replicates_of(A).firsts), A.shape[1]
     expected = probability.sum()
     room = n if n <= m else int(min((expected + m) / 2, 2 * expected + 10, m - 1))
     # For any t, the `room` likeliest entries hold at most room · t + Σ (p − t)⁺. That spares most calls the sorting.
@@ -55,18 +56,18 @@ def judged(problem: Problem, x: np.ndarray, sweeps: int, probability: np.ndarray
 
 def settled(problem: Problem, mean: Estimate, probability: np.ndarray, learned: float, tolerance: float) -> Estimate:
     """The verdict once the messages have stopped improving, which is how every noisy problem ends."""
-    A = problem.A
-    if problem.noise == 0 and A.shape[0] <= _FEW_ROWS:
+    A, distinct = problem.A, replicates_of(problem.A).firsts
+    if problem.noise == 0 and len(distinct) <= _FEW_ROWS:
         support = likely_support(probability, A, insist=True)
         if support is not None and (x := exact_fit(problem, support, mean.x, tolerance)) is not None:
             verdict = judged(problem, x, mean.iterations, probability)
             # A fit that uses up nearly every row is further from the signal than the posterior mean is.
-            if verdict.status == "converged" or np.count_nonzero(x) < _CROWDED * np.count_nonzero(problem.y):
+            if verdict.status == "converged" or np.count_nonzero(x) < _CROWDED * np.count_nonzero(problem.y[distinct]):
                 return verdict
     bounded = problem if problem.noise else replace(problem, noise=learned * _slack(A.shape[0]), noise_norm=2)
     for least in (0.5, 0.2, 0.05):
         support = probability > least
-        if np.count_nonzero(support) > (_CROWDED * A.shape[0] if A.shape[0] < A.shape[1] else np.inf):
+        if np.count_nonzero(support) > (_CROWDED * len(distinct) if len(distinct) < A.shape[1] else np.inf):
             break
         x = refit(problem, support, mean.x, 1e-8)
         if bounded.fits(problem.y - A.forward(x), tolerance):

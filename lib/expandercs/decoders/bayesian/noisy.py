@@ -128,7 +128,7 @@ def _best_kind(
         before = runs.best.log_evidence
         runs.add(_discrete, problem, posed, factors, guide)
         # If these grids found an x that the guide missed, they were laid for far too much noise.
-        if runs.best.log_evidence - before > _BREAKTHROUGH * len(posed.rows):
+        if runs.best.log_evidence - before > _BREAKTHROUGH * len(posed.replicates.firsts):
             runs.add(_sharpened, problem, posed, runs.best)
     return runs.best
 
@@ -179,9 +179,9 @@ def _possible(problem: Problem, posed: Posed) -> np.ndarray:
 
 def _may_gain(posed: Posed, gaussian: Posterior) -> bool:
     """Whether discrete messages, which take many times as long, may improve on this posterior."""
-    graph, rows, probability = posed.graph, posed.rows, gaussian.moments[0]
-    degrees = np.diff(graph.pointers)
-    if not gaussian.moments[2].any() or probability @ degrees > _CROWDED_ROW * len(rows):
+    rows, probability, distinct = posed.rows, gaussian.moments[0], posed.distinct_matrix()
+    degrees = np.diff(distinct.indptr)
+    if not gaussian.moments[2].any() or probability @ degrees > _CROWDED_ROW * distinct.shape[0]:
         return False
     even = np.ptp(rows["sd"]) == 0 and not rows["relative"].any() and not rows["undetected"].any()
     doubtful = np.count_nonzero((probability > _UNLIKELY) & (probability < 1 - _UNLIKELY))
@@ -203,9 +203,10 @@ def _gaussian(
     graph, channel, (m, n) = posed.graph, ReadingChannel(posed, **fixed), problem.A.shape
     A = SparseMatrix((m, n), graph.pointers, graph.rows, None if (graph.values == 1).all() else graph.values)
     failure = Posterior(np.zeros((3, n)), np.ones((2, m)), {}, -np.inf, 0, "diverged")
-    if not (len(possible) and channel.y.any()):
+    y, _ = posed.replicates.pooled(channel.y, np.ones(m))
+    if not (len(possible) and y.any()):
         return failure
-    messages = Messages(A, channel.y, possible)
+    messages = Messages(posed.replicates.distinct(A), y, possible)
     run = Propagation(problem, messages, channel, start, 0)
     for _ in run.sweeps(most_sweeps):
         pass

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from scipy.special import bdtrc, entr
 
 from expandercs.decoders.bayesian.cells import factor_on_outliers
@@ -156,9 +155,8 @@ def _shortfall(posed: Posed, factors: dict[str, float]) -> np.ndarray:
 
 def _few_short_cycles(posed: Posed, x: np.ndarray) -> bool:
     """Whether x lies almost wholly in columns with four rows or more, of which no other column has more than half."""
-    graph, support = posed.graph, np.flatnonzero(x)
-    pattern = scipy.sparse.csc_array((np.ones(len(graph.rows)), graph.rows, graph.pointers), (len(posed.rows), len(x)))
-    shared, degrees = (pattern[:, support].T @ pattern).tocoo(), np.diff(graph.pointers)[support]
+    pattern, support = 1.0 * (posed.distinct_matrix() != 0), np.flatnonzero(x)
+    shared, degrees = (pattern[:, support].T @ pattern).tocoo(), np.diff(pattern.indptr)[support]
     alike = np.bincount(shared.row, 2 * shared.data > degrees[shared.row], len(support))
     return bool(np.linalg.norm(x[support[(alike > 1) | (degrees < 4)]]) <= _ON_CYCLES * np.linalg.norm(x))
 
@@ -169,14 +167,16 @@ def _nats_saved(problem: Problem, noise: Noise, estimate: Estimate, posed: Posed
     Luck saves t nats with a chance of at most exp(−t) (Barron, Rissanen and Yu 1998).
     """
     assert estimate.std is not None
-    x, undetected, believed = estimate.x, noise.undetected(problem.y), np.isfinite(sd)
+    # A replicate is as short to state through its first reading as through x.
+    x, rows = estimate.x, posed.replicates.firsts
+    y, z, sd = problem.y[rows], problem.A.forward(x), sd[rows]
+    # x also tells which readings are not detected, but for the mistakes that it makes.
+    silent = (z == 0 if noise.floor is None else noise.undetected(z))[rows]
+    undetected, believed = noise.undetected(problem.y)[rows], np.isfinite(sd)
     read, support = believed & ~undetected, x != 0
     if np.count_nonzero(read) <= np.count_nonzero(support):
         return -np.inf
-    z = problem.A.forward(x)
-    saved = _nats_to_state(problem.y[read], sd[read]) - np.square((problem.y - z)[read] / sd[read]).sum() / 2
-    # x also tells which readings are not detected, but for the mistakes that it makes.
-    silent = z == 0 if noise.floor is None else noise.undetected(z)
+    saved = _nats_to_state(y[read], sd[read]) - np.square((y - z[rows])[read] / sd[read]).sum() / 2
     saved += _nats_to_mark(undetected) - _nats_to_mark(undetected != silent) - _nats_to_mark(~believed)
     units = posed.x_units[support]
     amounts = max(_nats_to_state(x[support] / units, estimate.std[support] / units), 0.0)

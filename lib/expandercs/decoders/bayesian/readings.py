@@ -32,7 +32,7 @@ class ReadingChannel:
 
     def __init__(self, posed: Posed, background: float = 1.0) -> None:
         """background: a factor on the stated one."""
-        rows, self._prior = posed.rows, posed.prior[0]
+        rows, self._prior, self._replicates = posed.rows, posed.prior[0], posed.replicates
         self._detected = ~rows["undetected"]
         self._floor, self._relative = rows["floor"].copy(), rows["relative"].copy()
         # A Gaussian prediction has no peak at 0, so every empty row would look lost if detected readings could be.
@@ -78,14 +78,14 @@ class ReadingChannel:
         return np.array([np.maximum(self.doubt, far), (1 - self.doubt) / self.variances])
 
     def start(self, messages: Messages) -> None:
-        unit = messages.y_unit
         self.factors[0] = max(1.0, 0.1 * self._prior["hot_sd"]) if self._learned[0] else 1.0
-        messages.set_readings(self.y / unit, self.variances / unit**2 + 0.01 * messages.row_variances)
+        (y, variances), unit = self._replicates.pooled(self.y, self.variances), messages.y_unit
+        messages.set_readings(y / unit, variances / unit**2 + 0.01 * messages.row_variances)
 
     def update(self, messages: Messages) -> float:
-        unit = messages.y_unit
-        # What the entries predict for each row.
-        mean, spread = messages.row_means * unit, messages.row_variances * unit**2
+        unit, places, gains = messages.y_unit, self._replicates.places, self._replicates.gains
+        # What the entries predict for each reading.
+        mean, spread = gains * messages.row_means[places] * unit, gains**2 * messages.row_variances[places] * unit**2
         if not np.isfinite(mean + spread).all():
             return np.inf
         self._spread = spread
@@ -121,7 +121,8 @@ class ReadingChannel:
         # The Gaussian reading with that slope and curvature, less the weight that it loses if it may be wrong.
         noise = 1 / np.maximum(weight * curvature, _LEAST_WEIGHT / total) - spread
         target = np.where(self._detected & ~curbed, self.y, mean + slope / curvature)
-        messages.set_readings(target / unit, np.maximum(noise, 0.01 * spread) / unit**2)
+        target, noise = self._replicates.pooled(target, np.maximum(noise, 0.01 * spread))
+        messages.set_readings(target / unit, noise / unit**2)
         # A geometric mean, since rows may differ by decades.
         return float(np.exp(np.mean(np.log(total) + np.minimum(squares, _FAR**2) * self._detected - 1))) / unit**2
 

@@ -17,6 +17,7 @@ import numpy as np
 from expandercs.decoders.fitting import uniqueness
 from expandercs.decoders.fitting.codes import log_choose, nonzeros, support_cost, surprise
 from expandercs.decoders.fitting.refit import polished
+from expandercs.decoders.fitting.replicates import replicates_of
 from expandercs.decoders.fitting.rivals import CROWDED, Survey
 from expandercs.decoders.fitting.surveying import SAMPLED_ENTRIES, is_small, survey
 from expandercs.decoders.problem import Problem
@@ -144,7 +145,7 @@ def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: 
         return None
     # A row that S does not touch is no test of the fit, but it rules out the columns that do touch it.
     rows, suspects = _enclosed(A, support)
-    count = nonzeros(suspects)
+    rows, count = rows[replicates_of(A).firsts], nonzeros(suspects)
     peeled = isinstance(A, SparseMatrix) and count <= nonzeros(rows) and uniqueness.peels(A, suspects)
     if peeled and problem.nonnegative and _has_one_sign(A):
         return None
@@ -181,7 +182,7 @@ def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: 
     may_cancel = x.min() < 0 < x.max() and swaps > _COMMON_SWAPS and not suspects.all()
     if not may_cancel and count <= nonzeros(rows) and uniqueness.independent(problem, suspects, _probes()):
         return None
-    if len(rows) <= _MOST_ROWS_FOR_L1 and uniqueness.least_in_norm(problem, x):
+    if len(residual) <= _MOST_ROWS_FOR_L1 and uniqueness.least_in_norm(problem, x):
         return None
     return "values repeat, and in so small a graph other columns with those values may give the same measurements"
 
@@ -210,7 +211,7 @@ def _dependence(problem: Problem, support: np.ndarray) -> str | None:
 
 
 def _noisy_luck_excluded(problem: Problem, x: np.ndarray, residual: np.ndarray, margin: float) -> bool:
-    m, n = problem.A.shape
+    m, n = len(replicates_of(problem.A).firsts), problem.A.shape[1]
     cost = log_choose(n, nonzeros(x)) if problem.model is None else support_cost(problem.model, x != 0)
     return m >= 2 * n or cost == 0 or _luck_excluded(problem, x, residual, m, cost, margin, _HARMLESS)
 
@@ -237,6 +238,8 @@ def _luck_excluded(
             part = x.copy()
             part[indices[order[weaker:]]] = 0.0
             images.append((weaker, problem.A.forward(part)))
+    if (replicates := replicates_of(problem.A)).exist:
+        residual, images = replicates.merged(residual), [(count, replicates.merged(image)) for count, image in images]
     misfit = float(residual.dot(residual))
     for count, image in images:
         # Any columns of an expander can match the mean of y, so it counts for next to nothing.
@@ -288,4 +291,6 @@ def _probes() -> np.random.Generator:
 
 
 def _too_few(problem: Problem, x: np.ndarray) -> str:
-    return f"too few measurements ({len(problem.y)}) for the nonzeros ({nonzeros(x)}): so close a fit could be chance"
+    replicates = replicates_of(problem.A)
+    measurements = f"{'distinct ' * replicates.exist}measurements ({len(replicates.firsts)})"
+    return f"too few {measurements} for the nonzeros ({nonzeros(x)}): so close a fit could be chance"

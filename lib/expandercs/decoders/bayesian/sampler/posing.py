@@ -12,10 +12,12 @@ from expandercs.decoders.bayesian.likelihood import KINDS
 from expandercs.decoders.bayesian.outliers import chance_of_wrong_counts, density_of_wrong_amounts, wild_readings
 from expandercs.decoders.bayesian.rounding import allow_for_rounding, steps_of
 from expandercs.decoders.bayesian.sampler.state import PRIOR, ROW, Graph
+from expandercs.decoders.fitting.replicates import Replicates, replicates_of
 from expandercs.models.offers import offers_of
 from expandercs.models.sparse import Sparse
 from expandercs.noise import Noise
 from expandercs.sensing.matrix import Matrix
+from expandercs.sensing.sparse import SparseMatrix
 
 # The log of a level has Student's t as its prior. These are its scales: a stated level may well be off by half.
 _STATED_WIDTH, _LEARNED_SD_WIDTH, _LEARNED_RELATIVE_WIDTH = 0.85, 1.2, 0.7
@@ -62,10 +64,14 @@ class Posed:
     rounding: np.ndarray
     # A mask of the `wild_readings`. The others are tame.
     wild: np.ndarray
+    replicates: Replicates
 
     def matrix(self) -> scipy.sparse.csc_array:
         graph = self.graph
         return scipy.sparse.csc_array((graph.values, graph.rows, graph.pointers), (len(self.rows), len(graph.allowed)))
+
+    def distinct_matrix(self) -> scipy.sparse.csc_array:
+        return self.matrix()[self.replicates.firsts] if self.replicates.exist else self.matrix()
 
 
 def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any = None, exact: bool = False) -> Posed:
@@ -74,6 +80,7 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
     exact: whether readings that look rounded may be exact.
     """
     graph, column_units = graph_of(A, noise.kind == "yes_no")
+    replicates = _replicates(A, graph, noise.kind == "yes_no")
     if (groups := offers_of(model).groups) is not None:
         allowed = np.bincount(groups.members, minlength=A.shape[1]) > 0
         pointers, members = np.array(groups.pointers, dtype=np.int64), np.array(groups.members, dtype=np.int64)
@@ -96,7 +103,7 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
     # Where nothing cancels, a far larger amount would mean that all its readings are wrong.
     cancels = not prior["nonnegative"] or graph.values.min(initial=0.0) < 0
     prior["most_amount"] = np.inf if cancels else 10 * np.abs(rows["y"][~undetected]).max(initial=1.0)
-    _assume_sparsity(prior, graph, len(y), model)
+    _assume_sparsity(prior, graph, len(replicates.firsts), model)
     prior["location_width"], prior["spread"], prior["spread_width"] = 1.5, 0.6, 0.8
     prior["bell_share"] = 0.3 if prior["nonnegative"] else 0.6
     prior["hot_sd"] = prior["hot_relative"] = prior["cold_sd"] = 1.0
@@ -123,7 +130,8 @@ def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any =
     else:
         rows["false_positive"], rows["false_negative"] = noise.false_positive, noise.false_negative
         prior["sd_width"] = _RATE_WIDTH
-    return Posed(graph, rows, priors, KINDS[noise.kind], unit, unit / column_units, sd, relative, rounding, wild)
+    kind, x_units = KINDS[noise.kind], unit / column_units
+    return Posed(graph, rows, priors, kind, unit, x_units, sd, relative, rounding, wild, replicates)
 
 
 def usual_prevalence(m: int, n: int) -> float:
@@ -144,6 +152,15 @@ def mean_degree(graph: Graph) -> float:
 def unread_entries(graph: Graph) -> np.ndarray:
     """The columns that are empty, as when all their rows are masked."""
     return np.flatnonzero(graph.pointers[1:] == graph.pointers[:-1])
+
+
+def _replicates(A: Matrix, graph: Graph, pattern_only: bool) -> Replicates:
+    """Those of the graph, whose columns no longer differ in size."""
+    weights = None if pattern_only else graph.values
+    return A.shared(
+        ("sampler's replicates", pattern_only),
+        lambda: replicates_of(SparseMatrix(A.shape, graph.pointers, graph.rows, weights)),
+    )
 
 
 def _wild(graph: Graph, sizes: np.ndarray, undetected: np.ndarray, noise: Noise) -> np.ndarray:

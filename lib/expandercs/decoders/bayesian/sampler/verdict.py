@@ -150,7 +150,7 @@ def _rival(
     noise: Noise, x: np.ndarray, probability: np.ndarray, support_errors: np.ndarray, amount_error: float, posed: Posed
 ) -> str | None:
     """Why another x may be the signal, if one may. The errors are expected squares."""
-    m, energy, doubts = len(posed.rows), x @ x, np.abs((x != 0) - probability)
+    m, energy, doubts = len(posed.replicates.firsts), x @ x, np.abs((x != 0) - probability)
     relative = noise.relative if isinstance(noise.relative, float) else float(np.median(noise.relative))
     if posed.rounding.any() and not posed.prior[0]["sd_width"]:
         rounded = posed.rounding > 0
@@ -167,7 +167,7 @@ def _rival(
     if amount_error > min(max(_AMOUNT_ERROR, relative), _MOST_AMOUNT_ERROR) ** 2 * energy:
         return f"the noise leaves the amounts uncertain by {math.sqrt(amount_error / energy):.0%}"
     if len(x) > m and (nonzeros := np.count_nonzero(x)) > m / 2:
-        return f"{m} readings are too few to single out {nonzeros} nonzeros"
+        return f"{m} {'distinct ' * posed.replicates.exist}readings are too few to single out {nonzeros} nonzeros"
     return None
 
 

@@ -98,6 +98,24 @@ def test_a_wrong_replicate_is_named_by_its_own_row(signed):
     assert result.unexplained.tolist() == wrong and np.array_equal(result.x != 0, x != 0)
 
 
+@pytest.mark.parametrize("scatter", [1e-7, 0.03])
+def test_replicates_may_have_measured_volumes(scatter):
+    A, x, rng = instance(SERIES["triplicates"], 4)
+    A.data *= rng.lognormal(0, scatter, A.nnz)
+    assert len(replicates_of(as_matrix(A)).firsts) == 200
+    exact = xcs.recover(A, A @ x, "belief")
+    assert exact.converged and np.allclose(exact.x, x)
+    result = xcs.recover(A, Noise(sd=2.0).draw(A @ x, rng), "belief", noise=Noise(sd="learn"))
+    assert result.converged and np.array_equal(result.x != 0, x != 0)
+
+
+def test_rows_of_the_same_columns_and_other_weights_stay_apart():
+    A = scipy.sparse.csr_array(
+        np.pad([[1.0, 2, 3], [3, 2, 1], [-1, -2, -3], [2.1, 4, 6], [4.2, 8, 12]], ((0, 0), (0, 3)))
+    )
+    assert replicates_of(as_matrix(A)).places.tolist() == [0, 1, 2, 0, 0]
+
+
 def test_yes_no_replicates_need_only_the_same_pattern():
     A = as_matrix(np.array([[1.0, 2, 0], [3, 1, 0], [0, 1, 1]]))
     assert pose(A, np.ones(3), Noise.yes_no(0.1, 0.1), True).replicates.places.tolist() == [0, 0, 1]
@@ -116,3 +134,11 @@ def test_replicates_do_not_make_a_fit_less_lucky():
 def test_replicates_that_cancel_fit_no_x():
     result = xcs.recover(scipy.sparse.csr_array(np.ones((2, 3))), [1.0, -1.0], "belief")
     assert result.status == "infeasible" and not result.x.any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_blank_dilution_series_beside_empty_columns_gives_no_entry():
+    A = scipy.sparse.csr_array(np.outer(np.append(np.logspace(-3, 3, 20), np.zeros(20)), [1, 0, 0, 0, 0]))
+    for seed in range(10):
+        result = xcs.recover(A, np.random.default_rng(seed).standard_normal(40), "belief", noise=Noise(sd="learn"))
+        assert not result.x.any() and np.isfinite(result.probability).all()

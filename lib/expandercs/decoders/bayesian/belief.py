@@ -95,11 +95,11 @@ def _attempt(
     problem: Problem, messages: Messages, start: Start, seed: int, most_sweeps: int, tolerance: float
 ) -> tuple[float, Estimate]:
     """Propagate from one start. Returns the squared error expected on a fresh measurement, and the answer."""
-    A, scatter = problem.A, replicates_of(problem.A).scatter(problem.y)
-    disagree = scatter > _ROUNDING * np.linalg.norm(problem.y)
+    A, replicates = problem.A, replicates_of(problem.A)
+    disagree = replicates.scatter(problem.y) > _ROUNDING * np.linalg.norm(problem.y)
     channel = GaussianChannel(start.learns_noise or problem.noise > 0 or bool(disagree))
     run = Propagation(problem, messages, channel, start, seed)
-    exact = not disagree and problem.noise <= _ROUNDING * np.linalg.norm(problem.y, problem.noise_norm)
+    exact = problem.noise <= _ROUNDING * np.linalg.norm(problem.y, problem.noise_norm)
 
     # Whenever the error has fallen far enough, try least squares on the likely support.
     next_try = 0.03 * messages.misfit
@@ -114,6 +114,6 @@ def _attempt(
     mean = np.maximum(messages.estimate, 0.0) if problem.nonnegative else messages.estimate
     estimate = Estimate(mean, run.status, messages.sweeps, probability=run.probability)
     if run.status == "stalled":
-        learned = math.hypot(channel.norm(messages), scatter)
+        learned = math.hypot(channel.norm(messages), replicates.scatter(problem.y - A.forward(mean)))
         estimate = settled(problem, estimate, run.probability, learned, tolerance)
     return max(messages.misfit, messages.uncertainty), estimate

@@ -135,7 +135,7 @@ def _best_kind(
 
 def _sharpened(problem: Problem, posed: Posed, coarse: Posterior, most_sweeps: int) -> Posterior:
     """Noise finer than the grids leaves little doubt about the support, and there Gaussian messages do well."""
-    likely = np.flatnonzero(coarse.moments[0] > _UNLIKELY)
+    likely = np.flatnonzero((coarse.moments[0] > _UNLIKELY) & (np.diff(posed.graph.pointers) > 0))
     return _gaussian(problem, posed, coarse.factors, replace(_STARTS[0], shape="heavy"), likely, most_sweeps)
 
 

@@ -145,7 +145,7 @@ def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: 
         return None
     # A row that S does not touch is no test of the fit, but it rules out the columns that do touch it.
     rows, suspects = _enclosed(A, support)
-    rows, count = rows[replicates_of(A).firsts], nonzeros(suspects)
+    count = nonzeros(suspects)
     peeled = isinstance(A, SparseMatrix) and count <= nonzeros(rows) and uniqueness.peels(A, suspects)
     if peeled and problem.nonnegative and _has_one_sign(A):
         return None
@@ -182,7 +182,7 @@ def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: 
     may_cancel = x.min() < 0 < x.max() and swaps > _COMMON_SWAPS and not suspects.all()
     if not may_cancel and count <= nonzeros(rows) and uniqueness.independent(problem, suspects, _probes()):
         return None
-    if len(residual) <= _MOST_ROWS_FOR_L1 and uniqueness.least_in_norm(problem, x):
+    if len(rows) <= _MOST_ROWS_FOR_L1 and uniqueness.least_in_norm(problem, x):
         return None
     return "values repeat, and in so small a graph other columns with those values may give the same measurements"
 
@@ -238,7 +238,8 @@ def _luck_excluded(
             part = x.copy()
             part[indices[order[weaker:]]] = 0.0
             images.append((weaker, problem.A.forward(part)))
-    if (replicates := replicates_of(problem.A)).exist:
+    # An exact fit is spared the search for replicates: if it is lucky, its columns span others.
+    if problem.noise and (replicates := replicates_of(problem.A)).exist:
         residual, images = replicates.merged(residual), [(count, replicates.merged(image)) for count, image in images]
     misfit = float(residual.dot(residual))
     for count, image in images:

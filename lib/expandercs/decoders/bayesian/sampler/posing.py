@@ -71,7 +71,8 @@ class Posed:
         return scipy.sparse.csc_array((graph.values, graph.rows, graph.pointers), (len(self.rows), len(graph.allowed)))
 
     def distinct_matrix(self) -> scipy.sparse.csc_array:
-        return self.matrix()[self.replicates.firsts] if self.replicates.exist else self.matrix()
+        A = self.matrix()
+        return self.replicates.distinct(SparseMatrix.from_scipy(A)).tocsc() if self.replicates.exist else A
 
 
 def pose(A: Matrix, y: np.ndarray, noise: Noise, nonnegative: bool, model: Any = None, exact: bool = False) -> Posed:

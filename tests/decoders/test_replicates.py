@@ -142,3 +142,9 @@ def test_a_blank_dilution_series_beside_empty_columns_gives_no_entry():
     for seed in range(10):
         result = xcs.recover(A, np.random.default_rng(seed).standard_normal(40), "belief", noise=Noise(sd="learn"))
         assert not result.x.any() and np.isfinite(result.probability).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_rows_whose_ratios_overflow_are_not_replicates():
+    A = scipy.sparse.csr_array(np.array([[1e-200, 1, 0, 0, 0], [1, 1e-200, 0, 0, 0]]))
+    assert not replicates_of(as_matrix(A)).exist

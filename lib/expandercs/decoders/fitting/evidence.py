@@ -2,7 +2,7 @@
 
 Any m columns fit m measurements. An answer with support S is confirmed only if
 1. it fits, within the noise bound;
-2. the fit is too close to be luck, after allowing for every support as simple as S;
+2. the fit is too close to be luck, after allowing for every support as simple as S, and for a sparse y;
 3. no answer about as simple fits about as well and differs materially;
 4. the noise leaves its values well determined.
 """
@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from expandercs.decoders.fitting import uniqueness
+from expandercs.decoders.fitting.brevity import contrived, no_simpler
 from expandercs.decoders.fitting.codes import log_choose, nonzeros, support_cost, surprise
 from expandercs.decoders.fitting.refit import polished
 from expandercs.decoders.fitting.replicates import replicates_of
@@ -115,6 +116,8 @@ def _noisy_doubt(
     k = nonzeros(x)
     if k and not _noisy_luck_excluded(problem, x, residual, _NOISY_MARGIN):
         return _too_few(problem, x)
+    if k and (reason := contrived(problem, x, residual)):
+        return reason
     if k and surveyed is None and _expansion_suffices(problem, x):
         return None
     if reason := (surveyed or survey(problem, x, others)).doubt(x, structured=problem.model is not None):
@@ -149,6 +152,8 @@ def _exact_doubt(problem: Problem, x: np.ndarray, residual: np.ndarray, others: 
     peeled = isinstance(A, SparseMatrix) and count <= nonzeros(rows) and uniqueness.peels(A, suspects)
     if peeled and problem.nonnegative and _has_one_sign(A):
         return None
+    if not peeled and len(x) > len(rows) and k > nonzeros(problem.y):
+        return no_simpler(k)
     cost = min(log_choose(count, k), support_cost(problem.model, support))
     if cost > 0 and not peeled and not _luck_excluded(problem, x, residual, nonzeros(rows), cost, _MARGIN, 0.0):
         # Independent columns leave no room for luck.

@@ -116,6 +116,8 @@ def _multiples(A: Matrix) -> tuple[np.ndarray, np.ndarray]:
     return leaders, gains
 
 
+# Ratios that overflow are not near.
+@np.errstate(over="ignore", invalid="ignore")
 def _near_multiples(A: SparseMatrix, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The same for candidates with the columns of an earlier sparse row, and nearly its weights."""
     firsts = _multiples(SparseMatrix(A.shape, A.pointers, A.rows))[0]

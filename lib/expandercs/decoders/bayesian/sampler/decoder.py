@@ -14,7 +14,7 @@ from expandercs.decoders.bayesian.sampler.learned_prior import Prior, checked, i
 from expandercs.decoders.bayesian.sampler.posing import Posed, pose
 from expandercs.decoders.bayesian.sampler.state import Tally
 from expandercs.decoders.bayesian.sampler.twins import shared_among_twins
-from expandercs.decoders.bayesian.sampler.verdict import estimate_from, if_nothing_is_read
+from expandercs.decoders.bayesian.sampler.verdict import estimate_from, if_nothing_is_read, unless_contrived
 from expandercs.decoders.fitting.refit import polished
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.decoders.registry import decoder
@@ -91,6 +91,7 @@ def _sampled(problem: Problem, noise: Noise, chains: Chains) -> Estimate:
     widening = 1 + _STEPS_A_SAMPLE / tally.totals[0]
     tally = _averaged(chains.posed, tally, noise)
     estimate = estimate_from(chains.posed, tally, noise, chains.steps, chains.settled, widening)
+    estimate = unless_contrived(problem, chains.posed, tally, estimate)
     return replace(estimate, status="time_limit", message="") if problem.out_of_time() else estimate
 
 

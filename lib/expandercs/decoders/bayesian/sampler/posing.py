@@ -66,6 +66,11 @@ class Posed:
     wild: np.ndarray
     replicates: Replicates
 
+    @property
+    def may_cancel(self) -> bool:
+        """Whether the terms of a row may differ in sign."""
+        return bool(self.prior[0]["most_amount"] == np.inf)
+
     def matrix(self) -> scipy.sparse.csc_array:
         graph = self.graph
         return scipy.sparse.csc_array((graph.values, graph.rows, graph.pointers), (len(self.rows), len(graph.allowed)))

@@ -12,6 +12,7 @@ from expandercs.decoders.bayesian.likelihood import inner_kernel
 from expandercs.decoders.bayesian.piles import misleading_pile
 from expandercs.decoders.bayesian.sampler.posing import Posed, graph_of, unread_entries, usual_prevalence
 from expandercs.decoders.bayesian.sampler.state import Graph, Tally
+from expandercs.decoders.fitting.brevity import contrived
 from expandercs.decoders.problem import Estimate, Problem
 from expandercs.noise import Noise
 
@@ -63,6 +64,16 @@ def estimate_from(
     # Rounding can take a sum of chances just above 1.
     uncertainty = {"probability": moments[0].clip(max=1), "std": widening * std * units, "unexplained": unexplained}
     return Estimate(x * units, status, steps, message=message, noise=learned, estimated_error=error, **uncertainty)
+
+
+def unless_contrived(problem: Problem, posed: Posed, tally: Tally, estimate: Estimate) -> Estimate:
+    """Where terms may cancel, false entries can take up any error that the noise does not allow for."""
+    if estimate.status != "converged" or not posed.may_cancel:
+        return estimate
+    doubts, precision = tally.rows / tally.totals[0]
+    weights = np.sqrt(precision) / posed.y_unit * ((doubts <= 0.5) & ~posed.rows["undetected"])
+    reason = contrived(problem, estimate.x, problem.y - problem.A.forward(estimate.x), weights)
+    return replace(estimate, status="unverified", message=reason) if reason else estimate
 
 
 def if_nothing_is_read(problem: Problem, noise: Noise) -> Estimate | None:
@@ -118,7 +129,8 @@ def _misfit(
     )
     expected = m * max(share, 1e-5)
     if unexplained > expected + 3 * math.sqrt(expected) + (share > 0):
-        return f"x leaves {unexplained} of the {m} readings unexplained, more than the noise allows to be wrong"
+        reason = f"x leaves {unexplained} of the {m} readings unexplained, more than the noise allows to be wrong"
+        return reason + _advice(noise)
     if noise.kind == "counts" and factors[0] > _MOST_FACTOR:
         return f"the counts show {factors[0]:.2g} times the stated background"
     if noise.kind != "amounts":
@@ -127,7 +139,7 @@ def _misfit(
         if factor > _MOST_FACTOR and not noise.learns(name):
             # Readings that were stated to be exact have a factor, but no level.
             times = f"{factor:.2g} times as much as" if np.any(getattr(noise, name)) else "more than"
-            return f"the readings scatter about A x {times} the stated {name} allows"
+            return f"the readings scatter about A x {times} the stated {name} allows{_advice(noise)}"
     if noise.learns("sd"):
         tame = ~(posed.wild & (doubts > 0.5))
         y = posed.rows["y"][tame]
@@ -139,11 +151,21 @@ def _misfit(
     return None
 
 
+def _advice(noise: Noise) -> str:
+    """The common kinds of error that the noise leaves out."""
+    advice = ""
+    if noise.kind == "amounts" and not (noise.learns("relative") or np.any(noise.relative)):
+        advice += "; if errors grow with the readings, allow relative noise"
+    if noise.kind != "yes_no" and not noise.outliers:
+        advice += "; if some readings are simply wrong, allow outliers"
+    return advice
+
+
 def _rest_is_noise(posed: Posed, x: np.ndarray, tame: np.ndarray) -> bool:
     """Whether x leaves most rows empty, and they scatter about zero. Overlooked nonnegative entries would lift them."""
     rest, m = posed.rows["y"][tame & (posed.matrix() @ x == 0)], int(tame.sum())
-    lifts, enough = posed.prior[0]["most_amount"] < np.inf, len(rest) >= min(max(m / 2, _MANY_EMPTY), m)
-    return bool(lifts and enough and rest.sum() < _MOST_LIFT * math.sqrt(rest @ rest))
+    enough = len(rest) >= min(max(m / 2, _MANY_EMPTY), m)
+    return bool(not posed.may_cancel and enough and rest.sum() < _MOST_LIFT * math.sqrt(rest @ rest))
 
 
 def _rival(
